@@ -1,0 +1,1 @@
+"""`solve` and its back ends."""

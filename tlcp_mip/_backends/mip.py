@@ -1,0 +1,177 @@
+"""Prove the optimum with a Pyomo solver, and believe nothing that it says unchecked."""
+
+import contextlib
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from .._bounds.part import Part
+from .._bounds.presolve import presolve
+from .._core.arrays import Mask
+from .._core.errors import InputError, SolverError
+from .._core.result import Status
+from .._core.rules import IN
+from .._formulations.big_m import PartModel
+from .._formulations.miqp import QuadraticModel
+from .._formulations.outer import OuterModel
+from .pyomo_solvers.base import End, Outcome, Request, Solver, quiet_pyomo
+from .pyomo_solvers.registry import find_solver
+from .run import Run
+
+# In a model's units, where the penalty is 2.
+_PROOF_TOLERANCE = 2e-6
+_SOLVER_NOISE = 2e-5
+
+_STATUSES = {End.TIME: Status.TIME_LIMIT, End.INTERRUPTED: Status.INTERRUPTED, End.LIMIT: Status.SOLVER_LIMIT}
+
+
+class _StoppedError(Exception):
+    """Time ran out, or Ctrl-C came, while a model was being built."""
+
+
+class MipBackend:
+    def __init__(self, name: str, formulation: str, threads: int | None, options: dict[str, Any]) -> None:
+        if formulation not in ("auto", "miqp", "outer"):
+            raise InputError(f"formulation is {formulation!r}. Pass 'auto', 'miqp' or 'outer'.")
+        self._make_solver, self._threads, self._options = find_solver(name), threads, options
+        solver = self._make_solver()
+        if formulation == "miqp" and not solver.takes_quadratic:
+            raise InputError(f"{name} cannot solve an MIQP. Leave formulation at 'auto', or use SCIP.")
+        self._name, self._separable = name, solver.wants_separable
+        self._outer = formulation == "outer" or not solver.takes_quadratic
+        self._calls = 0
+
+    def solve(self, run: Run) -> None:
+        _fill_places(run)
+        with contextlib.suppress(_StoppedError):
+            for part, bound in run.parts():
+                if (model := self._build(run, part, bound)) is not None:
+                    self._close(run, model)
+        if run.frontier.finished and not self._calls:
+            run.notes.append(f"The shared bounds settled every feature, which left nothing for {self._name} to do.")
+
+    def _build(self, run: Run, part: Part, bound: float) -> PartModel | None:
+        def checkpoint() -> None:
+            if run.monitor.must_stop():
+                raise _StoppedError
+
+        cutoff = run.incumbents.cutoff + run.incumbents.tolerance
+        if not self._outer:
+            return QuadraticModel(part, cutoff, checkpoint, self._separable)
+        tightened = presolve(part, bound, run.incumbents, run.frontier, run.monitor.must_stop)
+        run.record()
+        checkpoint()
+        if tightened is None:
+            return None
+        return OuterModel(tightened.part, cutoff, checkpoint, tightened.tilt, tightened.root_price)
+
+    def _close(self, run: Run, model: PartModel) -> None:
+        """Solve, refit and cut until the solver's bound meets the cutoff."""
+        incumbents, frontier, part = run.incumbents, run.frontier, model.part
+        solver, built_for, trusted = self._make_solver(), incumbents.cutoff, frontier.held
+        allowance = _PROOF_TOLERANCE * model.unit
+        run.allowance = max(run.allowance, allowance)
+        # The supports that the model admits and whose exact values we know.
+        known = {
+            selection[part.units].tobytes(): incumbents.value(selection)
+            for selection in incumbents.selections()
+            if part.holds(selection)
+        }
+        for key in list(known):
+            if known[key] < built_for - allowance:  # one of several best: it would only come back
+                model.exclude(np.frombuffer(key, dtype=bool))
+                del known[key]
+            else:
+                model.refine(np.frombuffer(key, dtype=bool))
+        while not run.monitor.must_stop():
+            start = min(known, key=known.__getitem__, default=None)
+            model.start_from(None if start is None else np.frombuffer(start, dtype=bool))
+            outcome = self._call(run, solver, model, warm=start is not None)
+            chosen, value = model.chosen() > 0.5, math.inf
+            if outcome.has_solution:
+                value = _adopt(run, part, chosen)
+                if value <= built_for and value < math.inf:
+                    known[chosen.tobytes()] = value
+            bound = math.inf if outcome.end is End.INFEASIBLE else part.value + model.unit * outcome.bound
+            if fault := self._fault(outcome, model, bound, min(known.values(), default=math.inf)):
+                frontier.hold(trusted)
+                if not run.monitor.must_stop():
+                    run.fail(fault)
+                return
+            # A support cut off by the big-M rows or a no-good cut is either ranked or above the cutoff.
+            frontier.hold(max(frontier.held, min(bound, incumbents.cutoff)))
+            run.record()
+            if frontier.held >= incumbents.cutoff - allowance - frontier.slack:
+                frontier.close(frontier.held)
+                return
+            if outcome.end is not End.SOLVED:
+                run.monitor.stop(_STATUSES[outcome.end])
+            elif math.isinf(built_for) and incumbents.cutoff < math.inf:
+                frontier.push(part.state, frontier.held)  # a first cutoff makes for a far better model
+                return
+            elif not model.refine(chosen) or math.isinf(value) or len(incumbents.ranking.values) > 1:
+                model.exclude(chosen)
+                known.pop(chosen.tobytes(), None)
+
+    def _call(self, run: Run, solver: Solver, model: PartModel, warm: bool) -> Outcome:
+        self._calls += 1
+        request = Request(
+            monitor=run.monitor,
+            absolute_gap=_PROOF_TOLERANCE / 4 + 0.9 * run.frontier.slack / model.unit,
+            threads=self._threads,
+            options=self._options,
+            warm=warm,
+            on_bound=lambda bound: run.record(model.part.value + model.unit * bound),
+        )
+        try:
+            with quiet_pyomo():
+                return solver.solve(model.model, request)
+        except (InputError, SolverError):
+            raise
+        except Exception as error:  # each solver has its own kinds
+            if run.monitor.must_stop():
+                return Outcome(End.FAILED, -math.inf, False, str(error))
+            raise SolverError(_explain(self._name, error, bool(self._options))) from error
+
+    def _fault(self, outcome: Outcome, model: PartModel, bound: float, lowest_known: float) -> str | None:
+        chosen = model.chosen()
+        if outcome.end is End.FAILED:
+            return f"{self._name} ended with the status {outcome.status!r}"
+        if outcome.end is End.SOLVED and (not outcome.has_solution or math.isinf(outcome.bound)):
+            return f"{self._name} claims an optimum but gives no solution or no bound"
+        if outcome.has_solution and np.abs(chosen - chosen.round()).max() > 1e-3:
+            return f"{self._name} gives fractional binaries, so it is not a mixed-integer solver"
+        if bound > lowest_known + _SOLVER_NOISE * model.unit + 1e-7 * lowest_known:
+            return f"the bound from {self._name} lies above a support that is known to be allowed"
+        return None
+
+
+def _adopt(run: Run, part: Part, chosen: Mask) -> float:
+    selection = part.state == IN
+    selection[part.units] = chosen
+    value = run.incumbents.consider(selection)
+    run.improve(part, chosen)
+    return value
+
+
+def _fill_places(run: Run) -> None:
+    """For n_best, neighbours of the warm start give a first cutoff, and so finite big-M values."""
+    incumbents, flips = run.incumbents, np.eye(len(run.rules.sizes), dtype=bool)
+    for place in range(len(incumbents.ranking.values) - 1):
+        if incumbents.ranking.counts[place] < 0:
+            return
+        for neighbour in incumbents.ranking.selections[place] ^ flips:
+            if run.monitor.must_stop():
+                return
+            incumbents.consider(neighbour)
+
+
+def _explain(name: str, error: Exception, has_options: bool) -> str:
+    reason = " ".join(str(error).split())[:300].rstrip(".")
+    if re.search(r"licen[cs]|community|size limit|too large|too many", reason, re.IGNORECASE):
+        remedy = "Get a licence that covers this size, or use solver='search' or 'highs', which have no limit."
+    else:
+        remedy = ("Check the options, or try" if has_options else "Try") + " solver='search' or 'highs'."
+    return f"{name} failed: {reason}. {remedy}"

@@ -1,0 +1,77 @@
+"""HiGHS. docs/solvers.md explains each workaround; they are for highspy 1.16 and Pyomo 6.11."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, ClassVar
+
+from ..._core.errors import InputError, SolverError
+from .base import End, ModernSolver, Outcome, Request
+
+_OLDEST = (1, 16, 1)  # before it: wrong optima (HiGHS issues 2975, 3094) and leaking callbacks (3251)
+_ROWS_BETWEEN_CHECKS = 100
+
+
+class Highs(ModernSolver):
+    name = interface = "highs"
+    install = 'pip install "highspy>=1.16.1"'
+    takes_quadratic = False
+    defaults: ClassVar[dict[str, Any]] = {
+        "presolve": "off",  # with it on, HiGHS calls some wrong answers optimal
+        # The warm start is nearly always optimal, so HiGHS's heuristics only cost time.
+        "mip_heuristic_effort": 0.0,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_heuristic_run_feasibility_jump": False,
+        **eval(os.environ.get("HO", "{}")),
+    }
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._rows_loaded: int | None = None
+        updates = self.pyomo.config.auto_updates
+        for check in updates:
+            updates[check] = False  # rows are only ever added, and `_load` hands them over
+
+    def solve(self, model: Any, request: Request) -> Outcome:
+        if not self._load(model, request):
+            return Outcome(End.TIME, -math.inf, False, "not started")
+        # HiGHS fixes its thread count per calling thread, and Python handles Ctrl-C in the main one only.
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(super().solve, model, request)
+            try:
+                while not wait([running], timeout=0.05).done:
+                    if request.monitor.must_stop():
+                        self.pyomo._solver_model.cancelSolve()
+            except BaseException:
+                self.pyomo._solver_model.cancelSolve()
+                raise
+        outcome = running.result()
+        cancelled = self.pyomo._solver_model.getModelStatus().name == "kInterrupt"
+        return outcome._replace(end=End.INTERRUPTED) if cancelled else outcome
+
+    def _load(self, model: Any, request: Request) -> bool:
+        """Hand over new rows in batches, so that a large model cannot hold up a stop."""
+        if self._rows_loaded is None:
+            if self.pyomo.version() < _OLDEST:
+                raise SolverError(f"HiGHS {self.version()} can return wrong optima. Run: {self.install}")
+            model.rows.deactivate()
+            self.pyomo.set_instance(model)
+            model.rows.activate()
+            self._rows_loaded = 0
+            highs = self.pyomo._solver_model
+            highs.setOptionValue("log_to_console", False)
+            for option, value in {**self.defaults, **request.options}.items():
+                if highs.setOptionValue(option, value).name == "kError":  # Pyomo would ignore it
+                    raise InputError(f"HiGHS rejects the option {option}={value!r}. Check its name and value.")
+            highs.cbMipInterrupt += lambda event: request.on_bound(event.data_out.mip_dual_bound)
+        rows = list(model.rows.values())
+        for start in range(self._rows_loaded, len(rows), _ROWS_BETWEEN_CHECKS):
+            if request.monitor.must_stop():
+                return False
+            self.pyomo.add_constraints(rows[start : start + _ROWS_BETWEEN_CHECKS])
+        self._rows_loaded = len(rows)
+        if self.pyomo._solver_model.getNumRow() != len(rows):  # one huge coefficient loses a whole batch
+            raise SolverError("HiGHS refused some rows of the model. Use solver='search' or 'enumerate'.")
+        return True

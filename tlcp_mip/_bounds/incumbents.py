@@ -1,0 +1,75 @@
+"""The best selections found so far, shared by all threads. Values are objectives minus the floor."""
+
+import math
+import threading
+
+import numpy as np
+
+from .._core.arrays import Mask
+from .._core.arrow import ArrowForm
+from .._core.form import DenseForm, Fit
+from .._kernels.ranking import Limits, Ranking, offer
+
+
+class Incumbents:
+    def __init__(self, form: DenseForm | ArrowForm, places: int) -> None:
+        self.form, self.rules = form, form.problem._rules
+        units = len(self.rules.sizes)
+        places = min(places, 2**units)
+        self.ranking = Ranking(np.full(places, np.inf), np.full(places, -1), np.zeros((places, units), bool))
+        slack = self.rules.slack
+        self.limits = Limits(self.rules.matrix, self.rules.lower - slack, self.rules.upper + slack)
+        self._fits: dict[bytes, Fit] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def best(self) -> float:
+        return float(self.ranking.values[0])
+
+    @property
+    def cutoff(self) -> float:
+        """What a selection must match to get a place."""
+        return float(self.ranking.values[-1])
+
+    @property
+    def tolerance(self) -> float:
+        """Values this close are a tie: ten digits, plus what rounding in the data's own scale can do."""
+        value = self.best if math.isfinite(self.best) else 0.0
+        rounding = 1e-14 * math.sqrt(self.form.constant)
+        return 1e-10 * value + rounding * (math.sqrt(value) + rounding)
+
+    def selections(self) -> Mask:
+        return self.ranking.selections[self.ranking.counts >= 0]
+
+    def fit(self, selection: Mask) -> Fit:
+        key = selection.tobytes()
+        fit = self._fits.get(key)
+        if fit is None:
+            if len(self._fits) > 64:
+                self._fits.clear()
+            fit = self._fits[key] = self.form.refit(selection)
+        return fit
+
+    def value(self, selection: Mask) -> float:
+        return self.fit(selection).loss + self.form.problem.penalty * int(self.rules.sizes @ selection)
+
+    def consider(self, selection: Mask) -> float:
+        """Refit and rank a selection. Returns its value, or inf if the rules forbid it."""
+        if not self.rules.allows(selection):
+            return math.inf
+        value = self.value(selection)
+        with self._lock:
+            offer(self.ranking, value, int(self.rules.sizes @ selection), selection, self.tolerance)
+        return value
+
+    def snapshot(self) -> Ranking:
+        """A copy for a kernel to work on, and then to hand to `merge`."""
+        with self._lock:
+            return Ranking(*(array.copy() for array in self.ranking))
+
+    def merge(self, found: Ranking) -> None:
+        with self._lock:
+            tolerance = self.tolerance
+            for value, count, selection in zip(*found, strict=True):
+                if count >= 0:
+                    offer(self.ranking, value, count, selection, tolerance)

@@ -1,0 +1,1 @@
+"""The `tlcp` command."""

@@ -1,0 +1,1 @@
+"""The problem, its least-squares forms and the result."""

@@ -1,0 +1,26 @@
+"""The objective at supports and coefficients that come from elsewhere. Singular designs are fine here."""
+
+import numpy as np
+
+from .arrays import Floats, Ints, squared_norms
+from .form import stacked_system
+from .problem import Problem
+
+
+def objective_at(problem: Problem, support: Ints, target_coef: Floats | None = None) -> float:
+    """The least objective on this support, with the target's coefficients held at `target_coef` if given."""
+    system, to_coef = stacked_system(problem, support)
+    matrix, rhs = system[:, :-1], system[:, -1]
+    if target_coef is not None and len(support):
+        # Per feature, solve for the variable that moves the target's coefficient most, and substitute it.
+        feature, rows = np.arange(len(support)), to_coef[:, 0]
+        pivot = np.abs(rows).argmax(axis=1)
+        blocks = matrix.reshape(len(rhs), len(support), -1)
+        per_coef = blocks[:, feature, pivot] / rows[feature, pivot]
+        rhs = rhs - per_coef @ target_coef[support]
+        others = np.arange(problem.n_tasks) != pivot[:, None]
+        matrix = (blocks - per_coef[:, :, None] * rows)[:, others]
+    lengths = np.sqrt(squared_norms(matrix.T))
+    matrix = matrix / np.where(lengths > 0, lengths, 1)
+    residual = rhs - matrix @ np.linalg.lstsq(matrix, rhs, rcond=1e-12)[0]
+    return float(residual @ residual + problem.penalty * len(support))

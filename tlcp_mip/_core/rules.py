@@ -1,0 +1,147 @@
+"""Which supports are allowed.
+
+Back ends decide on *units*: a unit is a group of columns, or a column on its own. A *state* marks each
+unit FREE, IN or OUT, and a *selection* is a boolean per unit.
+"""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask, as_floats
+from .errors import InputError
+
+FREE, IN, OUT = 0, 1, 2
+_ROUNDING = 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """`lower <= matrix @ selection <= upper`. Row 0 counts columns; the rest are the user's constraints."""
+
+    unit_of: Ints
+    sizes: Ints
+    state: Ints
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+
+    @property
+    def min_size(self) -> int:
+        return int(self.lower[0])
+
+    @property
+    def max_size(self) -> int:
+        return int(self.upper[0])
+
+    @property
+    def has_constraints(self) -> bool:
+        return len(self.matrix) > 1
+
+    @property
+    def slack(self) -> Floats:
+        """How far rounding alone can move each row."""
+        slack: Floats = _ROUNDING * np.abs(self.matrix).sum(axis=1)
+        return slack
+
+    def allows(self, selection: Mask) -> bool:
+        return bool((self.state != np.where(selection, OUT, IN)).all()) and self.can_hold(
+            np.where(selection, IN, OUT)
+        )
+
+    def can_hold(self, state: Ints) -> bool:
+        """False if one row alone rules out every completion of `state`."""
+        fixed, free, slack = self.matrix @ (state == IN), self.matrix[:, state == FREE], self.slack
+        least, most = fixed + np.minimum(free, 0).sum(axis=1), fixed + np.maximum(free, 0).sum(axis=1)
+        return bool(((least <= self.upper + slack) & (most >= self.lower - slack)).all())
+
+    def support(self, selection: Mask) -> Ints:
+        return selection[self.unit_of].nonzero()[0]
+
+    def selection(self, support: Ints) -> Mask:
+        selection = np.zeros(len(self.sizes), dtype=bool)
+        selection[self.unit_of[support]] = True
+        return selection
+
+
+def make_rules(
+    features: int, include: Ints, exclude: Ints, groups: Any, min_size: Any, max_size: Any, constraints: Any
+) -> Rules:
+    unit_of = _units(groups, features)
+    sizes = np.bincount(unit_of)
+    state = np.full(len(sizes), FREE)
+    state[unit_of[exclude]] = OUT
+    for column in include:
+        if state[unit_of[column]] == OUT:
+            raise InputError(
+                f"Column {column} is included, but it or its group is also excluded. Remove one of the two."
+            )
+        state[unit_of[column]] = IN
+    matrix, lower, upper = sizes[None].astype(float), *_size_limits(min_size, max_size, sizes, state)
+    for rows, least, most in linear_rows(constraints, features):
+        merged = np.zeros((len(rows), len(sizes)))
+        np.add.at(merged.T, unit_of, rows.T)
+        scale = np.abs(merged).max(axis=1)
+        scale[scale == 0] = 1
+        matrix = np.vstack([matrix, merged / scale[:, None]])
+        lower, upper = np.append(lower, least / scale), np.append(upper, most / scale)
+    return Rules(unit_of, sizes, state, matrix, lower, upper)
+
+
+def column_indices(columns: Any, features: int, what: str) -> Ints:
+    listed = [] if columns is None else [columns] if np.isscalar(columns) else list(columns)
+    for column in listed:
+        if isinstance(column, bool) or not isinstance(column, Integral) or not 0 <= int(column) < features:
+            raise InputError(f"{what} holds {column!r}. Pass column indices from 0 to {features - 1}.")
+    return np.array(sorted(set(listed)), dtype=np.int64)
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} is {value!r}. Pass a whole number from {least} up.")
+    return int(value)
+
+
+def linear_rows(constraints: Any, features: int) -> list[tuple[Floats, Floats, Floats]]:
+    """The dense `(A, lb, ub)` of a `LinearConstraint`, or of each in a list."""
+    if constraints is None:
+        return []
+    found = []
+    for item in constraints if isinstance(constraints, list | tuple) else [constraints]:
+        if not all(hasattr(item, part) for part in ("A", "lb", "ub")):
+            raise InputError(f"constraints holds {item!r}. Pass a scipy.optimize.LinearConstraint.")
+        rows = as_floats(item.A.toarray() if hasattr(item.A, "toarray") else item.A, "constraints.A")
+        if rows.shape[1] != features:
+            raise InputError(
+                f"A constraint has {rows.shape[1]} coefficients for {features} columns. Give one per column."
+            )
+        lower, upper = (np.broadcast_to(as_floats(b, "constraints"), len(rows)) for b in (item.lb, item.ub))
+        if not np.isfinite(rows).all() or np.isnan(lower).any() or np.isnan(upper).any():
+            raise InputError("A constraint has a NaN or an infinite coefficient. Use finite numbers.")
+        found.append((rows, lower, upper))
+    return found
+
+
+def _units(groups: Any, features: int) -> Ints:
+    """Number the groups in the order of their first columns."""
+    if groups is None:
+        return np.arange(features)
+    if not hasattr(groups, "__len__") or len(groups) != features:
+        raise InputError(f"groups does not have {features} labels. Give one label per column.")
+    numbers: dict[Any, int] = {}
+    return np.array([numbers.setdefault(label, len(numbers)) for label in groups])
+
+
+def _size_limits(min_size: Any, max_size: Any, sizes: Ints, state: Ints) -> tuple[Floats, Floats]:
+    forced, available = int(sizes @ (state == IN)), int(sizes @ (state != OUT))
+    least = 0 if min_size is None else whole_number(min_size, "min_size", 0)
+    most = available if max_size is None else whole_number(max_size, "max_size", 0)
+    if least > available:
+        raise InputError(f"min_size is {least} but only {available} columns can be selected. Lower it.")
+    if least > most:
+        raise InputError(f"min_size ({least}) exceeds max_size ({most}). Change one of them.")
+    if forced > most:
+        raise InputError(f"{forced} columns are included but max_size is {most}. Raise it or include fewer.")
+    return np.array([float(least)]), np.array([float(min(most, available))])

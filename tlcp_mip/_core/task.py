@@ -1,0 +1,80 @@
+"""One task's rows, checked once and reduced to a small triangle."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, as_floats, require_finite, triangulate
+from .errors import InputError
+
+_CHUNK_CELLS = 60_000  # stays in cache, and keeps memory flat however many rows there are
+_LARGEST, _SMALLEST = 1e70, 1e-70  # fourth powers of the data must not overflow
+
+
+class Task(tuple[Floats, Floats]):
+    """A checked `(X, y)` pair. Problems that share a task share its reduction."""
+
+    @cached_property
+    def factor(self) -> Floats:
+        """R with RᵀR = [X y]ᵀ[X y]. Nothing after this depends on the number of rows."""
+        X, y = self
+        width = X.shape[1] + 1
+        step = max(_CHUNK_CELLS // width, 8 * width)
+        factor = np.zeros((0, width))
+        for start in range(0, len(y), step):
+            rows, above = slice(start, start + step), len(factor)
+            block = np.empty((above + len(y[rows]), width), order="F")
+            block[:above], block[above:, :-1], block[above:, -1] = factor, X[rows], y[rows]
+            factor = triangulate(block)
+        sizes = np.abs(factor).max(axis=0)
+        if not sizes.max() < _LARGEST or ((sizes > 0) & (sizes < _SMALLEST)).any():
+            raise InputError(
+                f"A column has values beyond {_LARGEST:g}, or none above {_SMALLEST:g}, which double "
+                "precision cannot square safely. Change its units."
+            )
+        return factor
+
+
+def task_name(index: int) -> str:
+    return f"source {index}" if index else "the target"
+
+
+def split_pair(pair: Any, name: str) -> tuple[Any, Any]:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"{name.capitalize()} is not an (X, y) pair. Pass a list of pairs: [(X, y), ...].")
+    return pair[0], pair[1]
+
+
+def as_task(pair: Any, name: str) -> Task:
+    if isinstance(pair, Task):
+        return pair
+    design, response = split_pair(pair, name)
+    X, y = as_floats(design, f"X of {name}"), as_floats(response, f"y of {name}")
+    if y.ndim == 2 and y.shape[1] == 1:
+        y = y[:, 0]
+    if X.ndim != 2 or y.ndim != 1 or len(X) != len(y):
+        raise InputError(
+            f"In {name}, X has shape {X.shape} and y has shape {y.shape}. "
+            "Pass X as (rows, features) and y with one value for each row."
+        )
+    if not X.size:
+        raise InputError(f"X of {name} has shape {X.shape}. Pass at least one row and one column.")
+    require_finite(X, f"X of {name}")
+    require_finite(y, f"y of {name}")
+    return Task((X, y))
+
+
+def as_tasks(pairs: Iterable[Any]) -> tuple[Task, ...]:
+    tasks = tuple(as_task(pair, task_name(index)) for index, pair in enumerate(pairs))
+    if not tasks:
+        raise InputError("There are no tasks. Pass tasks=[(X, y), ...] with the target first.")
+    features = tasks[0][0].shape[1]
+    for index, (X, _) in enumerate(tasks):
+        if X.shape[1] != features:
+            raise InputError(
+                f"Source {index} has {X.shape[1]} columns but the target has {features}. "
+                "Give every task the same columns in the same order."
+            )
+    return tasks

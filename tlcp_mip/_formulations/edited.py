@@ -1,0 +1,79 @@
+"""Solve a model from `build_model` after a user has added constraints on z to it."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.optimize import LinearConstraint
+
+from .._core.errors import InputError
+from .._core.problem import Problem
+from .._core.result import Result
+from .._core.rules import linear_rows
+
+_REMEDY = (
+    "solve takes only linear constraints on model.z. For anything else, hand the model to an MIQP solver "
+    "yourself: pyomo.environ.SolverFactory('scip_direct').solve(model)."
+)
+
+
+def problem_of(model: Any) -> Problem:
+    """The model's problem, with the added constraints among its rules."""
+    origin = getattr(model, "_tlcp_origin", None)
+    if origin is None:
+        raise InputError(f"Cannot solve a {type(model).__name__}. Pass a Problem, or a model from build_model.")
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    rows = {row.name: row for row in model.component_data_objects(pyo.Constraint, active=True)}
+    continuous = [*model.x.values(), *model.r.values()]
+    if len(objectives) != 1 or objectives[0].expr is not origin.objective or not objectives[0].is_minimizing():
+        raise InputError(f"The model's objective was changed. {_REMEDY}")
+    if (
+        not origin.rows <= rows.keys()
+        or [variable.bounds for variable in continuous] != origin.bounds
+        or any(variable.fixed for variable in continuous)
+        or not all(z.is_integer() for z in model.z.values())
+    ):
+        raise InputError(f"The model's own constraints or variables were changed. {_REMEDY}")
+    if any(model.component_data_objects((pyo.SOSConstraint, pyo.LogicalConstraint), active=True)):
+        raise InputError(f"The model has an SOS or a logical constraint. {_REMEDY}")
+
+    problem: Problem = origin.problem
+    added = [_as_rule(row, model) for name, row in rows.items() if name not in origin.rows]
+    for j, z in model.z.items():
+        if z.fixed or z.bounds != (0, 1):
+            limits = (z.value, z.value) if z.fixed else z.bounds
+            added.append(LinearConstraint(np.arange(problem.n_features) == j, *limits))
+    existing = [LinearConstraint(*rule) for rule in linear_rows(problem.constraints, problem.n_features)]
+    return dataclasses.replace(problem, constraints=existing + added)
+
+
+def _as_rule(row: Any, model: Any) -> Any:
+    terms = generate_standard_repn(row.body, quadratic=False)
+    if not terms.is_linear() or any(z.parent_component() is not model.z for z in terms.linear_vars):
+        raise InputError(f"Constraint {row.name} is not linear in z alone. {_REMEDY}")
+    coefficients = np.zeros(len(model.z))
+    coefficients[[z.index() for z in terms.linear_vars]] = terms.linear_coefs
+    lower, upper = -math.inf if row.lb is None else row.lb, math.inf if row.ub is None else row.ub
+    return LinearConstraint(coefficients, lower - terms.constant, upper - terms.constant)
+
+
+def load_solution(model: Any, result: Result) -> None:
+    if not math.isfinite(result.objective):
+        return
+    for j, z in model.z.items():
+        z.set_value(int(j in result.support))
+    position = {slot: i for i, slot in enumerate(model.x)}
+    x, r = np.zeros(len(position)), list(model.r.values())
+    # r is triangular in x, and the refit is the least ‖r‖ over the selected x.
+    factor, offsets = np.zeros((len(x), len(x))), np.zeros(len(x))
+    for i, row in enumerate(model.residual.values()):
+        terms = generate_standard_repn(row.expr.args[1])
+        factor[i, [position[variable.index()] for variable in terms.linear_vars]] = terms.linear_coefs
+        offsets[i] = terms.constant
+    selected = np.isin([j for j, _ in position], result.support)
+    x[selected] = np.linalg.lstsq(factor[:, selected], -offsets)[0]
+    for variable, value in zip([*model.x.values(), *r], [*x, *(factor @ x + offsets)], strict=True):
+        variable.set_value(float(value), skip_validation=True)

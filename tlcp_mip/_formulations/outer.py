@@ -1,0 +1,89 @@
+"""The MIQP as a MILP with tangent cuts, for solvers that take no quadratic terms.
+
+With the tilts V of the perspective bound and its minimiser u,
+
+    (x − β)ᵀC⁻¹(x − β) = a linear part + ‖R(x − u)‖² + Σ_j (v_jᵀx_j)²,    RᵀR = C⁻¹ − VVᵀ.
+
+Each square gets its own variable and tangent cuts. Those of the last sum are perspective cuts.
+"""
+
+import math
+import os
+from collections.abc import Callable
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .._bounds.part import Part
+from .._core.arrays import Floats, Mask
+from .big_m import PartModel, linear, precision_root
+
+_RESIDUAL_GRID = eval(os.environ.get("RG", "(0.25, 0.5, 1, 2)"))
+_PERSPECTIVE_GRID = eval(os.environ.get("PG", "(0.25, 0.5, 1, 2)"))
+_NG = eval(os.environ.get("NG", "(0.25, 0.5, 1, 2)"))
+_SMALLEST_CUT = 1e-4  # a tangent nearer to zero gains under 1e-8, and its constant would be dropped
+
+
+class OuterModel(PartModel):
+    def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None], tilt: Floats, root_price: float) -> None:
+        super().__init__(part, cutoff, checkpoint)
+        count, model = len(self.z), self.model
+        self.tilt = tilt = np.where(np.abs(tilt) > 1e-5, tilt, 0)
+        tilts = np.where(self.owner[:, None] == np.arange(count), tilt[:, None], 0)
+        self.precision = precision_root(part)
+        remainder = self.precision.T @ self.precision - tilts @ tilts.T
+        roots = root_price * np.sqrt(part.sizes / self.unit)
+        multipliers = np.linalg.solve(np.eye(count) - tilts.T @ part.cov @ tilts, roots - self.beta @ tilts)
+        self.centre = self.beta - part.cov @ tilts @ multipliers
+        self.factor = np.linalg.cholesky(remainder).T
+        self.r = self.add_residuals(self.factor, self.centre)
+        model.t, model.s = pyo.Var(range(len(tilt)), bounds=(0, None)), pyo.Var(range(count), bounds=(0, None))
+        self.t, self.s = list(model.t.values()), list(model.s.values())
+        self._tangents: list[list[float]] = [[] for _ in range(len(tilt) + count)]
+        self._refined: set[bytes] = set()
+
+        away, tilted = self.precision @ (self.centre - self.beta), self.centre @ tilts
+        slope = 2 * (self.precision.T @ away - tilts @ tilted)
+        constant = away @ away - tilted @ tilted - slope @ self.centre
+        weights = np.concatenate([slope, self.prices, np.ones(len(tilt) + count)])
+        model.objective = pyo.Objective(expr=linear(weights, self.x + self.z + self.t + self.s, constant))
+        for step in _RESIDUAL_GRID:
+            self._cut_residuals(np.full(len(tilt), step))
+            self._cut_residuals(np.full(len(tilt), -step))
+        for step in (*_PERSPECTIVE_GRID, *(-a for a in _NG)):
+            self._cut_perspectives(step * roots)
+
+    def refine(self, chosen: Mask, cut_at_solution: bool = True) -> bool:
+        """Cut at this choice's refit, and at the point that the solver last gave."""
+        if chosen.tobytes() in self._refined:
+            return False
+        self._refined.add(chosen.tobytes())
+        inside, refit = self.part.spread(chosen), np.zeros(len(self.x))
+        refit[inside] = np.linalg.lstsq(self.precision[:, inside], self.precision @ self.beta)[0]
+        solved = [x.value for x in self.x]
+        for point in [refit] if None in solved or not cut_at_solution else [refit, np.array(solved)]:
+            self._cut_residuals(self.factor @ (point - self.centre))
+            self._cut_perspectives(self.part.per_unit(self.tilt * point))
+        return True
+
+    def _cut_residuals(self, points: Floats) -> None:
+        """t ≥ 2a·r − a²."""
+        self.checkpoint()
+        for i, a in enumerate(points.tolist()):
+            if self._is_new(i, a):
+                self.add(-a * a, [1, -2 * a], [self.t[i], self.r[i]], None)
+
+    def _cut_perspectives(self, points: Floats) -> None:
+        """s ≥ 2a·vᵀx − a²z, which is a tangent when z = 1 and harmless when z = 0."""
+        self.checkpoint()
+        for j, a in enumerate(points.tolist()):
+            block = slice(*self.part.starts[j : j + 2])
+            if self.tilt[block].any() and self._is_new(len(self.t) + j, a):
+                self.add(0, [1, a * a, *(-2 * a * self.tilt[block])], [self.s[j], self.z[j], *self.x[block]], None)
+
+    def _is_new(self, square: int, point: float) -> bool:
+        known = self._tangents[square]
+        if abs(point) < _SMALLEST_CUT or any(math.isclose(point, other, abs_tol=_SMALLEST_CUT) for other in known):
+            return False
+        known.append(point)
+        return True

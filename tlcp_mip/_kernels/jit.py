@@ -1,0 +1,69 @@
+"""How kernels are compiled, and the notice and the clock for their first compilation."""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Without Numba's runtime a kernel cannot allocate, and threads do not fight over reference counts.
+# Fast math may reorder sums, but keeps its respect for inf and NaN.
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call. Calling it from Python is a TypeError or a crash."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class _CompileWatch(event.Listener):
+    """Numba reports real compilations only, never loads from its cache."""
+
+    def __init__(self) -> None:
+        self._depth, self._started, self._total = 0, 0.0, 0.0
+
+    def seconds(self) -> float:
+        return self._total + (time.perf_counter() - self._started if self._depth else 0)
+
+    def on_start(self, happening: Any) -> None:
+        if self._is_ours(happening):
+            if not self._started:
+                print("tlcp-mip: compiling its solver for this machine, once (about 15 s) ...", file=sys.stderr)
+            if not self._depth:
+                self._started = time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, happening: Any) -> None:
+        if self._is_ours(happening):
+            self._total, self._depth = (self.seconds(), 0) if self._depth == 1 else (self._total, self._depth - 1)
+
+    @staticmethod
+    def _is_ours(happening: Any) -> bool:
+        return str(happening.data["dispatcher"].py_func.__module__).startswith(str(__package__))
+
+
+_watch = _CompileWatch()
+event.register("numba:compile", _watch)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while kernels compile."""
+    return time.perf_counter() - _watch.seconds()

@@ -1,0 +1,185 @@
+"""One node of the search: its data, and the bounds on it."""
+
+import math
+from typing import NamedTuple
+
+from .._core.arrays import Floats, Ints, Mask
+from .._core.rules import FREE, IN
+from .jit import helper
+from .linalg import sweep
+from .perspective import Relaxation, factorise, shortfall, stretch, turn
+from .ranking import Limits
+
+VALUE, BOUND, ROOT_PRICE = 0, 1, 2  # Stack.numbers
+LIVE, CHOSEN, EXTRA_PASSES = 0, 1, 2  # Stack.counts
+TUNE, FIX, PROVE = 0, 1, 2  # Settings.goal: the root's tilts only; also fix units there; also branch
+
+# Tuned on the benchmark ladder, on seeds from 100 up.
+_PASSES = 6  # over the tilts, at most, in an ordinary node
+_PATIENCE = 3.0  # stop passing when this many repeats of the last gain would not close the node
+_ANNEALING = 0.3  # each extra pass that is still to come raises the barrier by this share
+_LARGEST_VISIT = 4e8  # multiply-adds; a node that needs more is visited again, so that the clock is seen
+_LARGEST_TURN = 1e9
+
+
+class Stack(NamedTuple):
+    """A ring of open nodes, one per slot, from `ends[0]` to `ends[1]`. `ends[2]` is set at a lesser goal.
+
+    A node holds (C, β) and the tilts of its live units. A live unit that is no longer FREE loses its rows
+    when the node is next visited.
+    """
+
+    cov: Floats
+    beta: Floats
+    tilt: Floats
+    state: Ints
+    live: Ints
+    numbers: Floats
+    counts: Ints
+    ends: Ints
+
+
+class Settings(NamedTuple):
+    limits: Limits
+    sizes: Ints
+    tasks: int
+    price: float
+    min_size: int
+    max_size: int
+    tolerance: float
+    slack: float
+    barrier: float  # as a share of the price
+    smallest_relaxed: int
+    largest_relaxed: int
+    goal: int
+
+
+class Node(NamedTuple):
+    """Work space for the node in hand. Most arrays have one entry per live unit."""
+
+    starts: Ints
+    rows: Ints
+    order: Ints
+    sizes: Ints
+    costs: Floats
+    if_in: Floats
+    if_out: Floats
+    selection: Mask
+    lowest_discarded: Floats
+
+
+@helper
+def settle(stack: Stack, slot: int, settings: Settings, node: Node, scratch: Floats) -> int:
+    """Apply the node's pending decisions. Returns the number of free units."""
+    cov, beta, tilt, live = stack.cov[slot], stack.beta[slot], stack.tilt[slot], stack.live[slot]
+    count, size, kept, row = stack.counts[slot, LIVE], 0, 0, 0
+    for j in range(count):
+        size += settings.sizes[live[j]] * settings.tasks
+    for j in range(count):
+        unit = live[j]
+        columns = settings.sizes[unit]
+        width = columns * settings.tasks
+        if stack.state[slot, unit] == FREE:
+            for a in range(width):
+                node.rows[node.starts[kept] + a] = row + a
+            live[kept], node.sizes[kept], node.starts[kept + 1] = unit, columns, node.starts[kept] + width
+            kept += 1
+        elif stack.state[slot, unit] == IN:
+            stack.numbers[slot, VALUE] += settings.price * columns
+            stack.counts[slot, CHOSEN] += columns
+        else:
+            for a in range(row, row + width):
+                stack.numbers[slot, VALUE] += sweep(cov, beta, size, a, scratch)
+        row += width
+    if kept < count:
+        for a in range(node.starts[kept]):
+            row = node.rows[a]
+            beta[a], tilt[a] = beta[row], tilt[row]
+            for b in range(node.starts[kept]):
+                cov[a, b] = cov[row, node.rows[b]]
+    stack.counts[slot, LIVE] = kept
+    return kept
+
+
+@helper
+def drop_bound(node: Node, count: int, price: float, least: int, most: int) -> float:
+    """If the dearest unit dropped is the i-th cheapest, f rises by its cost and all dearer ones are paid for."""
+    order, costs, left = node.order, node.costs, 0
+    for j in range(count):
+        left += node.sizes[j]
+        place = j
+        while place and costs[order[place - 1]] > costs[j]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = j
+    if left < least or most < 0:
+        return math.inf
+    bound = price * left if left <= most else math.inf
+    for j in range(count):
+        left -= node.sizes[order[j]]
+        if left <= most:
+            bound = min(bound, costs[order[j]] + price * max(left, least))
+    return bound
+
+
+@helper
+def perspective_bound(stack: Stack, slot: int, settings: Settings, node: Node, work: Relaxation, need: float) -> float:
+    """Retune the tilts towards `need`. Also fills the node's bounds for each unit fixed in or out.
+
+    A size limit enters through the price: any other price gives a bound once the difference is refunded for
+    as many columns as the limit allows.
+    """
+    cov, beta, tilt, starts = stack.cov[slot], stack.beta[slot], stack.tilt[slot], node.starts
+    count, chosen, extra = stack.counts[slot, LIVE], stack.counts[slot, CHOSEN], stack.counts[slot, EXTRA_PASSES]
+    columns, effort = starts[count] // settings.tasks, float(count) ** 3
+    least, most = max(settings.min_size - chosen, 0), min(settings.max_size - chosen, columns)
+    root, true_root = stack.numbers[slot, ROOT_PRICE], math.sqrt(settings.price)
+    for j in range(count):
+        work.roots[j] = root * math.sqrt(node.sizes[j])
+    while not factorise(cov, beta, tilt, starts, count, work):
+        for a in range(starts[count]):
+            tilt[a] = 0.7 * tilt[a] if 1e-9 < abs(tilt[a]) < 1e9 else 0.0
+    bound, done = -math.inf, 0
+    while True:
+        refund = (root * root - settings.price) * (most if root > true_root else least)
+        last, bound = bound, root * root * columns - refund - shortfall(beta, tilt, starts, count, work)
+        stalled = done >= _PASSES or (bound - last) * _PATIENCE < need - bound
+        if bound > need or (stalled and not extra) or done * effort > _LARGEST_VISIT:
+            break
+        if done and (least > 0 or most < columns or root != true_root):
+            root = _reprice(root, true_root, least, most, node, count, work)
+        barrier = settings.barrier * root * root * (1 + _ANNEALING * extra)
+        if starts[count] > count and done % 2 == 0 and effort * (2 + starts[count] / count) < _LARGEST_TURN:
+            turn(cov, beta, tilt, starts, count, barrier, work)
+        else:
+            stretch(tilt, starts, count, barrier, work)
+        done, extra = done + 1, max(extra - 1, 0)
+    stack.numbers[slot, ROOT_PRICE], stack.counts[slot, EXTRA_PASSES] = root, extra
+    # Far more than rounding can add in the few updates since M was factorised.
+    bound -= 1e-7 * (root * root * columns + abs(bound))
+    for j in range(count):
+        pivot, multiplier = 1 / work.inverse[j, j], work.multipliers[j]
+        mean = work.roots[j] - multiplier * pivot
+        node.if_in[j] = bound + multiplier * multiplier * pivot
+        node.if_out[j] = node.if_in[j] - work.roots[j] * work.roots[j] + mean * mean / (abs(1 - pivot) + 1e-9)
+    return float(bound) if math.isfinite(bound) else -math.inf
+
+
+@helper
+def _reprice(root: float, true_root: float, least: int, most: int, node: Node, count: int, work: Relaxation) -> float:
+    """Move the price so that the relaxation keeps a number of columns within the limits."""
+    kept = 0.0
+    for j in range(count):
+        kept += node.sizes[j] * min(max(1 - work.multipliers[j] / work.roots[j], 0.0), 1.0)
+    above = root > true_root or (root == true_root and kept > most)
+    below = root < true_root or (root == true_root and kept < least)
+    if not above and not below:
+        return root
+    wanted = root * math.exp(0.3 * math.log((kept + 1) / ((most if above else least) + 1)))
+    wanted = max(wanted, true_root) if above else min(max(wanted, 0.01 * true_root), true_root)
+    for j in range(count):
+        change = work.roots[j] * (wanted / root - 1)
+        work.roots[j] += change
+        for i in range(count):
+            work.multipliers[i] += change * work.inverse[j, i]
+    return wanted

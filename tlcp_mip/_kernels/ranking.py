@@ -1,0 +1,65 @@
+"""The best selections so far, in order. Ties go to fewer columns, then to earlier ones."""
+
+from typing import NamedTuple
+
+from .._core.arrays import Floats, Ints, Mask
+from .jit import helper, kernel
+
+
+class Ranking(NamedTuple):
+    values: Floats  # inf where a place is empty
+    counts: Ints  # columns in each selection
+    selections: Mask  # one row per place
+
+
+class Limits(NamedTuple):
+    """The rules, widened by their rounding slack."""
+
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+
+
+@helper
+def allowed(selection: Mask, limits: Limits) -> bool:
+    for rule in range(len(limits.lower)):
+        total = 0.0
+        for unit in range(len(selection)):
+            total += limits.matrix[rule, unit] * selection[unit]
+        if not limits.lower[rule] <= total <= limits.upper[rule]:
+            return False
+    return True
+
+
+@kernel
+def offer(ranking: Ranking, value: float, count: int, selection: Mask, tolerance: float) -> bool:
+    """Give the selection its place, if it earns one and has none yet."""
+    values, counts, selections = ranking
+    places, units = selections.shape
+    place = places
+    for other in range(places - 1, -1, -1):
+        if value > values[other] + tolerance:
+            break
+        unit = 0
+        while unit < units and selection[unit] == selections[other, unit]:
+            unit += 1
+        if value < values[other] - tolerance or count < counts[other]:
+            place = other
+        elif count == counts[other] and unit < units and selection[unit]:
+            place = other
+    if place == places:
+        return False
+    # The same selection may be listed with a value that differs by rounding, so look everywhere.
+    for other in range(places):
+        unit = 0
+        while unit < units and selection[unit] == selections[other, unit]:
+            unit += 1
+        if unit == units and counts[other] >= 0:
+            return False
+    for other in range(places - 1, place - 1, -1):
+        last = other == place
+        values[other] = value if last else values[other - 1]
+        counts[other] = count if last else counts[other - 1]
+        for unit in range(units):
+            selections[other, unit] = selection[unit] if last else selections[other - 1, unit]
+    return True

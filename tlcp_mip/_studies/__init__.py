@@ -1,0 +1,1 @@
+"""Studies that fit many models: `validate` and `compare`."""

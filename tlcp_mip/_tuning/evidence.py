@@ -1,0 +1,113 @@
+"""Variances that maximise the marginal likelihood of the full model
+
+    y_t = X_t (w_0 + v_t) + noise,    w_0 ~ N(0, s²),    v_t ~ N(0, τ_t²),    noise ~ N(0, σ_t²).
+
+Given w_0, each task is diagonal in its own singular vectors, so the cost is linear in the number of tasks.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._core.arrays import Floats, Mask, invert_triangle, squared_norms, triangulate
+from .._core.task import Task
+
+_OUTLIER_RATIO = 4.0  # of a source's τ² to the common one
+_OUTLIER_DEVIANCE = 10.8  # χ² with one degree of freedom at 0.001
+_LOG_RANGE = 16.0  # how far a log variance may move from the data's own scale
+
+
+class Variances(NamedTuple):
+    noise: Floats  # σ_t²
+    deviation: Floats  # τ_t²
+    shared: float  # s²
+
+
+class Evidence:
+    def __init__(self, tasks: Sequence[Task], centred: bool) -> None:
+        factors = np.array([task.factor for task in tasks])
+        left, self.singular, self.right = np.linalg.svd(factors[:, :, :-1], full_matrices=False)
+        self.rotated = np.einsum("tij,ti->tj", left, factors[:, :, -1])
+        self.rest = squared_norms(factors[:, :, -1] - np.einsum("tij,tj->ti", left, self.rotated))
+        self.rows = np.array([len(y) - centred for _, y in tasks], dtype=float)
+        self.power = squared_norms(factors[:, :, -1]) / self.rows
+
+    def deviance(self, variances: Variances) -> tuple[float, Variances]:
+        """−2 log likelihood without its constant, and the gradient in the logarithms of the variances."""
+        noise, deviation, shared = variances
+        count, features = self.singular.shape
+        squares = self.singular**2
+        lone = count == 1  # then w_0 is diagonal too, and takes the place of v
+        spread = noise[:, None] + (shared if lone else deviation[:, None]) * squares
+        total, misfit, along_shared = 0.0, self.rotated**2, 0.0
+        if not lone:
+            rows = np.dstack([self.singular[:, :, None] * self.right, self.rotated]) / np.sqrt(spread)[:, :, None]
+            prior = np.eye(features, features + 1) / np.sqrt(shared)
+            factor = triangulate(np.vstack([rows.reshape(-1, features + 1), prior]))
+            root = invert_triangle(factor[:-1, :-1])  # of w_0's posterior covariance
+            mean = root @ factor[:-1, -1]
+            total = factor[-1, -1] ** 2 + np.log(shared * factor.diagonal()[:-1] ** 2).sum()
+            misfit = (self.rotated - self.singular * (self.right @ mean)) ** 2
+            misfit += squares * squared_norms(self.right @ root)
+            along_shared = features - (mean @ mean + (root**2).sum()) / shared
+        slope = (1 - misfit / spread) / spread
+        along_noise = noise * slope.sum(axis=1) + self.rows - features - self.rest / noise
+        along_deviation = (slope * squares).sum(axis=1)
+        if lone:
+            total, along_shared = (misfit / spread).sum(), shared * along_deviation[0]
+        total += np.log(spread).sum() + ((self.rows - features) * np.log(noise) + self.rest / noise).sum()
+        return float(total), Variances(along_noise, deviation * along_deviation, along_shared)
+
+    def maximise(self, lowest_noise: Floats, known_noise: Floats | None) -> Variances:
+        """All tasks share one τ², except sources that are plainly further off than the rest."""
+        count = len(self.rows)
+        energy = squared_norms(self.singular) / self.rows
+        scale = float(np.log(self.power.sum() / (energy.sum() or 1)))
+        if known_noise is None:
+            noise_bounds = np.log([lowest_noise, 2 * self.power]).T
+        else:
+            noise_bounds = np.log([known_noise, known_noise]).T
+        bounds = np.vstack([noise_bounds, np.tile([scale - _LOG_RANGE, scale + _LOG_RANGE], (2, 1))])
+        start = np.concatenate([np.log(self.power / 2), [scale - 1, scale - 2], np.zeros(count)])
+        nobody, sources = np.zeros(count, dtype=bool), np.arange(count) > 0
+        common, common_deviance = self._descend(start, bounds, nobody, pull=0)
+        if count > 2:
+            restart = np.where(np.arange(len(start)) < count, common, start)
+            separate, _ = self._descend(restart, bounds, sources, pull=1)
+            outliers = separate[-count:] > np.log(_OUTLIER_RATIO)
+            if outliers.any():
+                found, deviance = self._descend(separate, bounds, outliers, pull=0)
+                if deviance < common_deviance - _OUTLIER_DEVIANCE * outliers.sum():
+                    return _unpack(found)
+        return _unpack(common)
+
+    def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> tuple[Floats, float]:
+        """The parameters are log σ_t², log s², log τ², and for each task log(τ_t²/τ²), zero unless `own`."""
+        count, features = self.singular.shape
+        bounds = np.vstack([bounds, np.outer(own, [0, 2 * _LOG_RANGE])])
+        # In these units every curvature is near 1, whatever the numbers of rows and tasks.
+        units = np.sqrt(np.concatenate([self.rows, [features, features * count / 4], np.full(count, features / 4)]))
+
+        def objective(scaled: Floats) -> tuple[float, Floats]:
+            parameters = scaled / units
+            total, slope = self.deviance(_unpack(parameters))
+            gradient = np.concatenate([slope.noise, [slope.shared, slope.deviation.sum()], slope.deviation + pull])
+            return total + pull * parameters[-count:].sum(), gradient / units
+
+        found = minimize(
+            objective,
+            np.clip(start, *bounds.T) * units,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds * units[:, None],
+            options={"ftol": 1e-13, "gtol": 1e-5, "maxiter": 200},
+        )
+        return found.x / units, float(found.fun)
+
+
+def _unpack(parameters: Floats) -> Variances:
+    count = len(parameters) // 2 - 1
+    values = np.exp(parameters)
+    return Variances(values[:count], values[count + 1] * values[-count:], float(values[count]))

@@ -1,0 +1,55 @@
+"""Each task's own full fit, which the paper's rule starts from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Floats, Ints, invert_triangle, triangulate
+from .._core.singular import dependencies, is_regular, unit_columns
+from .._core.task import Task
+
+RANK_TOLERANCE = 1e-7  # as in R's lm
+
+
+class FullFits(NamedTuple):
+    columns: Ints  # those that add rank in every task
+    coef: Floats  # (tasks, features), zero elsewhere
+    rss: Floats
+
+
+def full_fits(tasks: Sequence[Task], order: Ints) -> FullFits:
+    """Fit the columns in `order`, leaving out each that in some task adds no rank to those before it."""
+    fits = _fit(tasks, np.sort(order), check=True)
+    if fits is None:
+        designs = unit_columns(np.array([task.factor[:, order] for task in tasks]))
+        dependent = [position for position, _ in dependencies(designs, RANK_TOLERANCE)]
+        fits = _fit(tasks, np.sort(np.delete(order, dependent)), check=False)
+    assert fits is not None
+    return fits
+
+
+def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
+    features = tasks[0][0].shape[1]
+    coef, rss = np.zeros((len(tasks), features)), np.zeros(len(tasks))
+    for t, task in enumerate(tasks):
+        factor = task.factor if len(columns) == features else triangulate(task.factor[:, [*columns, -1]])
+        inverse = invert_triangle(factor[:-1, :-1])
+        with np.errstate(invalid="ignore", over="ignore"):
+            if check and not is_regular(np.linalg.norm(factor[:, :-1], axis=0)[:, None] * inverse, RANK_TOLERANCE):
+                return None
+        coef[t, columns], rss[t] = inverse @ factor[:-1, -1], factor[-1, -1] ** 2
+    return FullFits(columns, coef, rss)
+
+
+def has_spare_rows(task: Task, centred: bool) -> bool:
+    """Does the task's full fit leave residual degrees of freedom?"""
+    rows, features = task[0].shape
+    return rows - centred > features or rows - centred > len(full_fits([task], np.arange(features)).columns)
+
+
+def dissimilarity(target: Task, source: Task, order: Ints) -> float:
+    """‖β̂_target − β̂_source‖ / ‖β̂_target‖, on the columns that add rank in both."""
+    first, second = full_fits([target, source], order).coef
+    size, distance = np.linalg.norm(first), np.linalg.norm(first - second)
+    return float(distance / size) if size else np.inf
