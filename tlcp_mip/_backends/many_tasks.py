@@ -9,9 +9,9 @@ from .run import Run
 
 
 def has_many_tasks(problem: Problem) -> bool:
-    """Measured on the school data: from about here a node is cheaper task by task than as one matrix."""
+    """From about here, factorising the dense form takes longer than a time limit may be overrun."""
     variables = problem.n_tasks * (problem.n_features - len(problem.exclude))
-    return (problem.n_tasks >= 24 and variables > 600) or (problem.n_tasks >= 6 and variables > 2_000)
+    return (problem.n_tasks >= 40 and variables > 1_200) or (problem.n_tasks >= 6 and variables > 2_500)
 
 
 def search_many_tasks(run: Run, form: ArrowForm) -> None:

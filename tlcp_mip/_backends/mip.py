@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._bounds.part import Part
-from .._bounds.presolve import presolve
+from .._bounds.presolve import Presolver
 from .._core.arrays import Mask
 from .._core.errors import InputError, SolverError
 from .._core.result import Status
@@ -46,13 +46,13 @@ class MipBackend:
     def solve(self, run: Run) -> None:
         _fill_places(run)
         with contextlib.suppress(_StoppedError):
-            for part, bound in run.parts():
-                if (model := self._build(run, part, bound)) is not None:
+            for part in run.parts():
+                if (model := self._build(run, part)) is not None:
                     self._close(run, model)
         if run.frontier.finished and not self._calls:
             run.notes.append(f"The shared bounds settled every feature, which left nothing for {self._name} to do.")
 
-    def _build(self, run: Run, part: Part, bound: float) -> PartModel | None:
+    def _build(self, run: Run, part: Part) -> PartModel | None:
         def checkpoint() -> None:
             if run.monitor.must_stop():
                 raise _StoppedError
@@ -60,7 +60,7 @@ class MipBackend:
         cutoff = run.incumbents.cutoff + run.incumbents.tolerance
         if not self._outer:
             return QuadraticModel(part, cutoff, checkpoint, self._separable)
-        tightened = presolve(part, bound, run.incumbents, run.frontier, run.monitor.must_stop)
+        tightened = Presolver(run.incumbents, run.frontier, run.monitor.must_stop).presolve(part)
         run.record()
         checkpoint()
         if tightened is None:

@@ -65,8 +65,8 @@ class Run:
             self.improve(self._root, best[self._root.units])
             self._polished = self.incumbents.ranking.selections[0].tobytes()
 
-    def parts(self) -> Iterator[tuple[Part, float]]:
-        """Take well-conditioned parts, with their bounds, until none is waiting.
+    def parts(self) -> Iterator[Part]:
+        """Take well-conditioned parts until none is waiting.
 
         Asking for the next one declares the last one closed, unless the solve has been stopped.
         """
@@ -76,7 +76,7 @@ class Run:
             if (opened := self._open(*taken)) is not None:
                 yield opened
 
-    def _open(self, state: Ints, bound: float) -> tuple[Part, float] | None:
+    def _open(self, state: Ints, bound: float) -> Part | None:
         assert isinstance(self.form, DenseForm)
         incumbents, frontier = self.incumbents, self.frontier
         part = self._root if self._root is not None and state is self._root.state else Part.of(self.form, state)
@@ -104,4 +104,4 @@ class Run:
         if len(incumbents.ranking.values) == 1 and own_bound >= incumbents.cutoff - incumbents.tolerance:
             self.polish()
             return None
-        return part, bound
+        return part

@@ -33,8 +33,8 @@ class _Crew:
         run, frontier = self._run, self._run.frontier
         try:
             while True:
-                for part, bound in run.parts():
-                    self._explore(Tree(part, bound, run.incumbents, frontier, self._threads))
+                for part in run.parts():
+                    self._explore(Tree(part, frontier.held, run.incumbents, frontier, self._threads))
                 with frontier.changed:
                     if frontier.finished or run.monitor.must_stop():
                         return

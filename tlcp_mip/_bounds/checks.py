@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .._core.arrays import EPSILON, Floats, Mask, block_starts, invert_triangle
+from .._core.arrow import ArrowForm
 from .._core.form import DenseForm
-from .._core.rules import FREE, OUT
+from .._core.rules import OUT
 from .._kernels.linalg import orthonormalise_blocks
 from .incumbents import Incumbents
 
@@ -21,7 +22,7 @@ def find_fault(incumbents: Incumbents, exact_values: list[float], allowance: flo
             return f"a refit gives {form.floor + exact:.10g} where {form.floor + claimed:.10g} was claimed"
     if not rules.allows(best):
         return "the support breaks a rule"
-    changes = flip_changes(incumbents, best) + np.where(best, -1, 1) * rules.sizes * form.problem.penalty
+    changes = flip_changes(form, best) + np.where(best, -1, 1) * rules.sizes * form.problem.penalty
     for unit in (changes < -allowance - rounding - 1e-7 * exact_values[0]).nonzero()[0]:
         if rules.allows(best ^ (np.arange(len(best)) == unit)):
             name = form.problem.names[int(np.argmax(rules.unit_of == unit))]
@@ -29,13 +30,13 @@ def find_fault(incumbents: Incumbents, exact_values: list[float], allowance: flo
     return None
 
 
-def flip_changes(incumbents: Incumbents, selection: Mask) -> Floats:
+def flip_changes(form: DenseForm | ArrowForm, selection: Mask) -> Floats:
     """The change in f from adding or dropping each unit alone, by a route that no back end uses."""
-    form, rules = incumbents.form, incumbents.rules
+    rules = form.problem._rules
     changes = np.zeros(len(selection))
     if not isinstance(form, DenseForm):
-        loss = incumbents.fit(selection).loss
-        for unit in np.flatnonzero(rules.state == FREE):
+        loss = form.refit(selection).loss
+        for unit in np.flatnonzero(rules.state != OUT):
             changes[unit] = form.refit(selection ^ (np.arange(len(selection)) == unit)).loss - loss
         return changes
     outside = ~selection & (rules.state != OUT)

@@ -1,7 +1,6 @@
 """One part's search tree: the memory that the kernels work in, advanced a few milliseconds at a time."""
 
 import math
-import os
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from .part import Part
 
 BARRIER = 0.015
 _ROOT_PASSES = 14
-_SMALLEST_RELAXED = int(os.environ.get("SM", 5))  # below it, drop costs alone are faster
+_SMALLEST_RELAXED = 3  # below it, drop costs alone are faster
 _LARGEST_RELAXED = 1_200  # above it, one pass could overrun a time limit by more than a second
 _WORK_PER_STEP = 3e7
 _STACK_BYTES = 3e8  # for all threads together

@@ -18,8 +18,9 @@ EPSILON = float(np.finfo(float).eps)
 def as_floats(values: Any, what: str) -> Floats:
     """Convert without copying where possible."""
     try:
-        if not np.iscomplexobj(values):
-            return np.asarray(values, dtype=float)
+        array = np.asarray(values)
+        if array.dtype.kind != "c":
+            return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers only ({error}). Convert or drop the rest.") from error
     raise InputError(f"{what} is complex. Complex data not supported: pass real numbers.")
@@ -40,8 +41,7 @@ def triangulate(matrix: Floats) -> Floats:
     size = min(rows, columns)
     triangle = np.zeros((columns, columns))
     if size:
-        # The recursive QR is several times faster than dgeqrf below a few hundred columns.
-        packed = lapack.dgeqrt(min(size, 8 if size < 200 else 64), matrix, overwrite_a=True)[0]
+        packed = lapack.dgeqrf(matrix, lwork=64 * columns, overwrite_a=True)[0]
         index = np.arange(columns)
         np.copyto(triangle[:size], packed[:size], where=index[:size, None] <= index)
     return triangle

@@ -5,6 +5,7 @@ unit FREE, IN or OUT, and a *selection* is a boolean per unit.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -40,7 +41,7 @@ class Rules:
     def has_constraints(self) -> bool:
         return len(self.matrix) > 1
 
-    @property
+    @cached_property
     def slack(self) -> Floats:
         """How far rounding alone can move each row."""
         slack: Floats = _ROUNDING * np.abs(self.matrix).sum(axis=1)
@@ -53,6 +54,8 @@ class Rules:
 
     def can_hold(self, state: Ints) -> bool:
         """False if one row alone rules out every completion of `state`."""
+        if not self.has_constraints:
+            return bool(self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size)
         fixed, free, slack = self.matrix @ (state == IN), self.matrix[:, state == FREE], self.slack
         least, most = fixed + np.minimum(free, 0).sum(axis=1), fixed + np.maximum(free, 0).sum(axis=1)
         return bool(((least <= self.upper + slack) & (most >= self.lower - slack)).all())

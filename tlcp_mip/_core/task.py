@@ -28,29 +28,29 @@ class Task(tuple[Floats, Floats]):
             block = np.empty((above + len(y[rows]), width), order="F")
             block[:above], block[above:, :-1], block[above:, -1] = factor, X[rows], y[rows]
             factor = triangulate(block)
-        sizes = np.abs(factor).max(axis=0)
-        if not sizes.max() < _LARGEST or ((sizes > 0) & (sizes < _SMALLEST)).any():
-            raise InputError(
-                f"A column has values beyond {_LARGEST:g}, or none above {_SMALLEST:g}, which double "
-                "precision cannot square safely. Change its units."
-            )
+        require_safe_sizes(np.abs(factor).max(axis=0))
         return factor
+
+
+def require_safe_sizes(sizes: Floats) -> None:
+    """Takes the largest magnitude in each column."""
+    if not sizes.max() < _LARGEST or ((sizes > 0) & (sizes < _SMALLEST)).any():
+        raise InputError(
+            f"A column has values beyond {_LARGEST:g}, or none above {_SMALLEST:g}, which double precision "
+            "cannot square safely. Change its units."
+        )
 
 
 def task_name(index: int) -> str:
     return f"source {index}" if index else "the target"
 
 
-def split_pair(pair: Any, name: str) -> tuple[Any, Any]:
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise InputError(f"{name.capitalize()} is not an (X, y) pair. Pass a list of pairs: [(X, y), ...].")
-    return pair[0], pair[1]
-
-
 def as_task(pair: Any, name: str) -> Task:
     if isinstance(pair, Task):
         return pair
-    design, response = split_pair(pair, name)
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"{name.capitalize()} is not an (X, y) pair. Pass a list of pairs: [(X, y), ...].")
+    design, response = pair
     X, y = as_floats(design, f"X of {name}"), as_floats(response, f"y of {name}")
     if y.ndim == 2 and y.shape[1] == 1:
         y = y[:, 0]

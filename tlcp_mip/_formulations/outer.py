@@ -8,7 +8,6 @@ Each square gets its own variable and tangent cuts. Those of the last sum are pe
 """
 
 import math
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -18,9 +17,9 @@ from .._bounds.part import Part
 from .._core.arrays import Floats, Mask
 from .big_m import PartModel, linear, precision_root
 
-_RESIDUAL_GRID = eval(os.environ.get("RG", "(0.25, 0.5, 1, 2)"))
-_PERSPECTIVE_GRID = eval(os.environ.get("PG", "(0.25, 0.5, 1, 2)"))
-_NG = eval(os.environ.get("NG", "(0.25, 0.5, 1, 2)"))
+# The first cuts, in a model's units. A tilt points the way its coefficient does, so few are needed below zero.
+_RESIDUAL_GRID = (-2, -1, -0.5, -0.25, 0.25, 0.5, 1, 2)
+_PERSPECTIVE_GRID = (-1.5, -0.5, 0.5, 1, 1.5, 2.5)
 _SMALLEST_CUT = 1e-4  # a tangent nearer to zero gains under 1e-8, and its constant would be dropped
 
 
@@ -49,11 +48,10 @@ class OuterModel(PartModel):
         model.objective = pyo.Objective(expr=linear(weights, self.x + self.z + self.t + self.s, constant))
         for step in _RESIDUAL_GRID:
             self._cut_residuals(np.full(len(tilt), step))
-            self._cut_residuals(np.full(len(tilt), -step))
-        for step in (*_PERSPECTIVE_GRID, *(-a for a in _NG)):
+        for step in _PERSPECTIVE_GRID:
             self._cut_perspectives(step * roots)
 
-    def refine(self, chosen: Mask, cut_at_solution: bool = True) -> bool:
+    def refine(self, chosen: Mask) -> bool:
         """Cut at this choice's refit, and at the point that the solver last gave."""
         if chosen.tobytes() in self._refined:
             return False
@@ -61,7 +59,7 @@ class OuterModel(PartModel):
         inside, refit = self.part.spread(chosen), np.zeros(len(self.x))
         refit[inside] = np.linalg.lstsq(self.precision[:, inside], self.precision @ self.beta)[0]
         solved = [x.value for x in self.x]
-        for point in [refit] if None in solved or not cut_at_solution else [refit, np.array(solved)]:
+        for point in [refit] if None in solved else [refit, np.array(solved)]:
             self._cut_residuals(self.factor @ (point - self.centre))
             self._cut_perspectives(self.part.per_unit(self.tilt * point))
         return True

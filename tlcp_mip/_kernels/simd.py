@@ -4,6 +4,8 @@ Rows here hold 20 to 200 numbers. At that length a loop that LLVM vectorises by 
 time on overlap checks and on the scalar remainder. So rows are padded, and the loop is written in vectors.
 """
 
+import ctypes
+import math
 from typing import Any
 
 import numpy as np
@@ -20,9 +22,9 @@ def padded(*shape: int) -> Floats:
     """Zeros whose rows start on a vector boundary, and have room for a whole last vector."""
     width = (shape[-1] // LANES + 1) * LANES
     width += LANES * (width % 32 == 0)  # rows a power of two apart would share cache sets
-    size = width * int(np.prod(shape[:-1]))
+    size = width * math.prod(shape[:-1])
     memory = np.zeros(size + LANES)
-    start = -memory.__array_interface__["data"][0] // 8 % LANES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % LANES
     return memory[start : start + size].reshape(*shape[:-1], width)
 
 

@@ -14,7 +14,7 @@ from .._core.errors import InputError
 from .._core.problem import Problem, non_negative, positive_per_task
 from .._core.rules import FREE, IN, OUT, linear_rows
 from .._core.task import task_name
-from .._core.wording import counted, listing
+from .._core.wording import listing
 from .criteria import feature_price
 from .evidence import Evidence
 from .least_squares import dissimilarity, full_fits, has_spare_rows
@@ -158,6 +158,11 @@ def _by_evidence(
     evidence = Evidence(base.tasks, centred)
     lowest = np.where(short, _INTERPOLATION_FLOOR, _EVIDENCE_FLOOR) * evidence.power
     noise, deviation, shared = evidence.maximise(lowest, known)
+    if known is None and (exact := noise < 1.001 * lowest).any():
+        notes.append(
+            f"The features fit {listing(np.array(labels)[exact])} perfectly, so the noise variance is a lower "
+            "limit, not an estimate. Give noise_variance if you know it."
+        )
     coupling = np.repeat(2 / deviation[:, None], base.n_features, axis=1) * (base.n_tasks > 1)
     if (loose := deviation > deviation[0]).any():
         notes.append(f"Much further from the rest, and so tied to them more loosely: {listing(np.array(labels)[loose])}.")
@@ -172,10 +177,8 @@ def _without(base: Problem, dropped: Ints, notes: list[str]) -> dict[str, Any]:
     units, state = base._rules.unit_of, base._rules.state
     stays = ~np.isin(np.arange(base.n_features), dropped)
     where = "" if base.n_tasks == 1 else " in some task"
-    notes.append(
-        f"Dropped {counted(len(dropped), 'column')} that{where} {'is' if len(dropped) == 1 else 'are'} constant or "
-        f"determined by others: {listing((base.names[j] for j in dropped), 40)}."
-    )
+    if named := [base.names[j] for j in dropped if state[units[j]] != OUT]:
+        notes.append(f"Dropped as constant or determined by other columns{where}: {listing(named, 60)}.")
     constraints = [(rows.copy(), lower, upper) for rows, lower, upper in linear_rows(base.constraints, len(units))]
     for column in dropped:
         heirs = np.flatnonzero(stays & (units == units[column]))

@@ -4,10 +4,12 @@ import contextlib
 import logging
 import math
 import threading
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import pyomo.environ as pyo
@@ -15,7 +17,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 from ..monitor import Monitor
 
-PYOMO_LOCK = threading.RLock()  # Pyomo's output capture and temporary files are global
+_LOCK = threading.RLock()  # Pyomo's output capture and temporary files are global
 
 
 class End(Enum):
@@ -80,8 +82,9 @@ class ModernSolver(Solver):
         "objectiveLimit": End.LIMIT,
     }
 
-    def __init__(self) -> None:
-        self.pyomo = SolverFactory(self.interface)
+    @cached_property
+    def pyomo(self) -> Any:
+        return SolverFactory(self.interface)
 
     def version(self) -> str | None:
         found = self.pyomo.available().name != "NotFound"
@@ -167,7 +170,8 @@ def usable_bound(bound: Any) -> float:
 def quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, which belongs to results."""
     logger = logging.getLogger("pyomo")
-    with PYOMO_LOCK:
+    with _LOCK, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Using the Community license")  # Xpress, at every start
         level = logger.level
         logger.setLevel(logging.CRITICAL)
         try:

@@ -1,8 +1,11 @@
 """COIN-OR CBC, through its command."""
 
+import dataclasses
 from typing import Any
 
-from .base import ClassicSolver, End, Request
+from pyomo.common.errors import ApplicationError
+
+from .base import ClassicSolver, End, Outcome, Request
 
 
 class Cbc(ClassicSolver):
@@ -22,6 +25,14 @@ class Cbc(ClassicSolver):
             "threads": request.threads,
         }
         return {"options": {key: value for key, value in options.items() if value is not None} | request.options}
+
+    def solve(self, model: Any, request: Request) -> Outcome:
+        try:
+            return super().solve(model, request)
+        except ApplicationError:  # without its preprocessing, CBC 2.10 crashes on a few models
+            if request.monitor.must_stop():
+                raise
+            return super().solve(model, dataclasses.replace(request, options={"preprocess": "on", **request.options}))
 
     def judge(self, results: Any, request: Request) -> tuple[End, float]:
         end, bound = super().judge(results, request)

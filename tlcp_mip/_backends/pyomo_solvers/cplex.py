@@ -1,8 +1,10 @@
 """IBM CPLEX, through its Python package."""
 
+import contextlib
+import io
 from typing import Any
 
-from .base import ClassicSolver, End, Request
+from .base import ClassicSolver, End, Outcome, Request
 
 # Pyomo reports most of CPLEX's limits as errors, so read its own codes.
 _ENDS = {
@@ -27,6 +29,11 @@ class Cplex(ClassicSolver):
             "threads": request.threads,
         }
         return {"options": {key: value for key, value in options.items() if value is not None} | request.options}
+
+    def solve(self, model: Any, request: Request) -> Outcome:
+        # Pyomo silences CPLEX's log but not its warnings, which go to the streams in force when it starts.
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            return super().solve(model, request)
 
     def judge(self, results: Any, request: Request) -> tuple[End, float]:
         status = self.pyomo._solver_model.solution.get_status()

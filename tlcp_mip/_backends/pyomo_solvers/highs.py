@@ -1,7 +1,6 @@
 """HiGHS. docs/solvers.md explains each workaround; they are for highspy 1.16 and Pyomo 6.11."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, ClassVar
 
@@ -24,15 +23,11 @@ class Highs(ModernSolver):
         "mip_heuristic_run_rens": False,
         "mip_heuristic_run_root_reduced_cost": False,
         "mip_heuristic_run_feasibility_jump": False,
-        **eval(os.environ.get("HO", "{}")),
+        "mip_allow_cut_separation_at_nodes": False,
     }
 
     def __init__(self) -> None:
-        super().__init__()
         self._rows_loaded: int | None = None
-        updates = self.pyomo.config.auto_updates
-        for check in updates:
-            updates[check] = False  # rows are only ever added, and `_load` hands them over
 
     def solve(self, model: Any, request: Request) -> Outcome:
         if not self._load(model, request):
@@ -56,6 +51,8 @@ class Highs(ModernSolver):
         if self._rows_loaded is None:
             if self.pyomo.version() < _OLDEST:
                 raise SolverError(f"HiGHS {self.version()} can return wrong optima. Run: {self.install}")
+            for check in self.pyomo.config.auto_updates:
+                self.pyomo.config.auto_updates[check] = False  # rows are only ever added, and we do that here
             model.rows.deactivate()
             self.pyomo.set_instance(model)
             model.rows.activate()

@@ -1,0 +1,109 @@
+"""Check what `fit` was given, once, and turn it into prepared tasks."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_array, column_or_1d, validate_data
+
+from .._core.arrays import Floats, as_floats, require_finite
+from .._core.errors import InputError
+from .._core.task import task_name
+from .._core.wording import listing
+from .coding import Coding, learn_coding, numbers
+from .matching import match_columns
+from .prepare import Prepared, Rows, check_weights, prepare
+
+
+class Source(NamedTuple):
+    label: str
+    X: Any
+    y: Any
+    weights: Any = None
+
+
+def named_sources(sources: Any) -> list[Source]:
+    """From a list of `(X, y)` or `(X, y, sample_weight)`, or a dict of them by name."""
+    if sources is None:
+        return []
+    if isinstance(sources, Mapping):
+        items = [(str(name), source) for name, source in sources.items()]
+    else:
+        items = [(task_name(index), source) for index, source in enumerate(sources, 1)]
+    for label, source in items:
+        if not isinstance(source, tuple | list) or len(source) not in (2, 3):
+            raise InputError(f"{label} is not an (X, y) pair. Pass sources=[(X_source, y_source), ...].")
+    return [Source(label, *source) for label, source in items]
+
+
+def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]) -> tuple[list[str], list[Source]]:
+    """The column names, and the target and its sources with their columns in that order."""
+    table, by_name = _table(X, task_name(0)), hasattr(X, "columns")
+    names = [str(name) for name in X.columns] if by_name else [f"x{j}" for j in range(table.shape[1])]
+    if len(set(names)) < len(names):
+        raise InputError(f"X repeats the column name {listing(pd.Index(names)[pd.Index(names).duplicated()])}. Rename one.")
+    tasks = [Source(task_name(0), table, y, sample_weight)]
+    tasks += [_aligned(source, names, by_name, notes) for source in named_sources(sources)]
+    return names, [
+        task._replace(y=_response(task.y, len(task.X), task.label), weights=check_weights(task.weights, len(task.X), task.label))
+        for task in tasks
+    ]
+
+
+def prepare_inputs(
+    estimator: Any, X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]
+) -> tuple[Coding, list[Prepared]]:
+    if y is None:
+        raise InputError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
+    names, tasks = align_tasks(X, y, sources, sample_weight, notes)
+    validate_data(estimator, X if hasattr(X, "columns") else tasks[0].X, skip_check_array=True)
+    centre = bool(estimator.fit_intercept)
+    coding = learn_coding([task.X for task in tasks], names, centre, notes)
+    rows = [Rows(task.label, coding.encode(task.X, task.label), task.y, task.weights) for task in tasks]
+    return coding, prepare(rows, centre, bool(estimator.standardize), notes)
+
+
+def check_new_rows(estimator: Any, X: Any, has_text: bool) -> Any:
+    table = X if has_text and np.ndim(X) == 2 else _table(X, "the new rows")
+    validate_data(estimator, X if hasattr(X, "columns") else table, reset=False, skip_check_array=True)
+    return table
+
+
+def _table(X: Any, label: str) -> Any:
+    """A DataFrame stays one, since its columns may hold text. Anything else becomes a finite array."""
+    if isinstance(X, pd.DataFrame):
+        if not X.size:
+            raise InputError(f"X of {label} has shape {X.shape}. Pass at least one row and one column.")
+        return X
+    array = check_array(X, ensure_all_finite=False, input_name="X")
+    require_finite(array, f"X of {label}")
+    return array
+
+
+def _aligned(source: Source, names: list[str], by_name: bool, notes: list[str]) -> Source:
+    table = _table(source.X, source.label)
+    if by_name and hasattr(source.X, "columns"):
+        others = [str(name) for name in source.X.columns]
+        positions = match_columns(names, others, source.label, "Rename them, or pass arrays to match by position.")
+        if len(others) > len(names):
+            unused = [name for index, name in enumerate(others) if index not in positions]
+            notes.append(f"Left out of {source.label}, as the target has no such column: {listing(unused)}.")
+        table = table.iloc[:, positions] if isinstance(table, pd.DataFrame) else table[:, positions]
+    elif table.shape[1] != len(names):
+        raise InputError(
+            f"X of {source.label} has {table.shape[1]} columns but the target has {len(names)}. "
+            "Give every task the same columns in the same order."
+        )
+    return source._replace(X=table)
+
+
+def _response(y: Any, rows: int, label: str) -> Floats:
+    what = f"y of {label}"
+    values = numbers(y, what) if isinstance(y, pd.Series) else as_floats(y, what)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = column_or_1d(values, warn=True)
+    if values.shape != (rows,):
+        raise InputError(f"{what} has shape {values.shape}, but its X has {rows} rows. Give one response for each row.")
+    require_finite(values, what)
+    return values
