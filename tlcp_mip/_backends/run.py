@@ -38,12 +38,16 @@ class Run:
 
     def fail(self, reason: str) -> None:
         self.monitor.stop(Status.UNVERIFIED)
-        self.notes.append(f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this.")
+        self.notes.append(
+            f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this."
+        )
 
     def warm_start(self) -> None:
         """The closed form, as if the design were orthogonal, and then local search."""
         gains = np.bincount(self.rules.unit_of, orthogonal_gains(self.problem))
-        wanted = np.where(self.rules.state == FREE, gains > self.problem.penalty * self.rules.sizes, self.rules.state == IN)
+        wanted = np.where(
+            self.rules.state == FREE, gains > self.problem.penalty * self.rules.sizes, self.rules.state == IN
+        )
         if isinstance(self.form, DenseForm):
             self._root = Part.of(self.form, self.rules.state)
             self.improve(self._root, wanted[self._root.units])
@@ -54,7 +58,9 @@ class Run:
         self.record()
 
     def improve(self, part: Part, start: Mask) -> None:
-        tolerance = self.incumbents.tolerance if self.incumbents.best < math.inf else 1e-10 * self.problem.penalty
+        tolerance = (
+            self.incumbents.tolerance if self.incumbents.best < math.inf else 1e-10 * self.problem.penalty
+        )
         selection = local_optimum(part, start, tolerance, lambda: self.monitor.remaining < -_POLISH_SECONDS)
         self.incumbents.consider(selection)
 
@@ -79,7 +85,9 @@ class Run:
     def _open(self, state: Ints, bound: float) -> Part | None:
         assert isinstance(self.form, DenseForm)
         incumbents, frontier = self.incumbents, self.frontier
-        part = self._root if self._root is not None and state is self._root.state else Part.of(self.form, state)
+        part = (
+            self._root if self._root is not None and state is self._root.state else Part.of(self.form, state)
+        )
         while (needed := part.value + part.drop_costs > incumbents.cutoff + incumbents.tolerance).any():
             part = part.with_units_in(needed)
         if not self.rules.can_hold(part.state):

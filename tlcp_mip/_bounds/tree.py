@@ -23,8 +23,14 @@ _STACK_BYTES = 3e8  # for all threads together
 
 class Tree:
     def __init__(
-        self, part: Part, bound: float, incumbents: Incumbents, frontier: Frontier, threads: int = 1,
-        goal: int = PROVE, barrier: float = BARRIER,
+        self,
+        part: Part,
+        bound: float,
+        incumbents: Incumbents,
+        frontier: Frontier,
+        threads: int = 1,
+        goal: int = PROVE,
+        barrier: float = BARRIER,
     ) -> None:
         self._incumbents, self._frontier = incumbents, frontier
         problem, rules = part.form.problem, incumbents.rules

@@ -101,7 +101,9 @@ def stacked_system(problem: Problem, columns: Ints) -> tuple[Floats, Floats]:
     transposed[:-1, :data_rows] = np.einsum("tij,jta->jati", designs, to_coef).reshape(-1, data_rows)
     transposed[-1, :data_rows] = responses.ravel()
     feature = np.arange(width)[:, None, None]
-    transposed[feature * count + np.arange(count), data_rows + feature * depth + np.arange(depth)[:, None]] = prior
+    transposed[
+        feature * count + np.arange(count), data_rows + feature * depth + np.arange(depth)[:, None]
+    ] = prior
     return transposed.T, to_coef
 
 

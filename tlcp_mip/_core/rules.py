@@ -52,10 +52,16 @@ class Rules:
             np.where(selection, IN, OUT)
         )
 
+    def allows_support(self, support: Ints) -> bool:
+        selection = self.selection(support)
+        return self.allows(selection) and self.sizes @ selection == len(support)
+
     def can_hold(self, state: Ints) -> bool:
         """False if one row alone rules out every completion of `state`."""
         if not self.has_constraints:
-            return bool(self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size)
+            return bool(
+                self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size
+            )
         fixed, free, slack = self.matrix @ (state == IN), self.matrix[:, state == FREE], self.slack
         least, most = fixed + np.minimum(free, 0).sum(axis=1), fixed + np.maximum(free, 0).sum(axis=1)
         return bool(((least <= self.upper + slack) & (most >= self.lower - slack)).all())

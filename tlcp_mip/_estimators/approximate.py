@@ -38,7 +38,9 @@ class _ApproximateRegressor(Regressor):
         self.criterion, self.cutoff, self.order = criterion, cutoff, order
         self.fit_intercept, self.standardize, self.noise_variance = fit_intercept, standardize, noise_variance
 
-    def _select(self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float) -> Selection:
+    def _select(
+        self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float
+    ) -> Selection:
         features = len(coding.input_of)
         price = feature_price(self.criterion, len(tasks[0].task[1]), features)
         # With few rows the design may still be of low rank, which leaves rows over for the noise.
@@ -53,7 +55,13 @@ class _ApproximateRegressor(Regressor):
         return self._orthogonalise(coding, tasks, noise, price, notes, started)
 
     def _orthogonalise(
-        self, coding: Coding, given: list[Prepared], noise: Floats | None, price: float, notes: list[str], started: float
+        self,
+        coding: Coding,
+        given: list[Prepared],
+        noise: Floats | None,
+        price: float,
+        notes: list[str],
+        started: float,
     ) -> Selection:
         names, centred = coding.coded_names, bool(self.fit_intercept)
         left_out = np.flatnonzero(np.isin(coding.input_of, list(coding.left_out)))
@@ -72,15 +80,25 @@ class _ApproximateRegressor(Regressor):
         order = self._order(coding, full.coef)
         directions = gram_schmidt(tasks, order[np.isin(order, full.columns)])
         if directions.skipped:
-            notes.append(f"Skipped as nearly dependent on earlier columns: {listing(names[j] for j in directions.skipped)}.")
+            notes.append(
+                f"Skipped as nearly dependent on earlier columns: {listing(names[j] for j in directions.skipped)}."
+            )
         rank = directions.estimates.shape[1]
-        noise = residual_variances(directions.rss, rank, tasks, centred)[0] if noise is None else noise[tuned.kept]
+        noise = (
+            residual_variances(directions.rss, rank, tasks, centred)[0]
+            if noise is None
+            else noise[tuned.kept]
+        )
         found = approximate(directions, noise, price)
         coef = cut_off(tasks, found, problem.weights, problem.penalty) if self.cutoff else found.coef
-        result = self._result(coef, objective_of(problem, coef), float(problem.weights @ full.rss), notes, started)
+        result = self._result(
+            coef, objective_of(problem, coef), float(problem.weights @ full.rss), notes, started
+        )
         return Selection(result, *tuned)
 
-    def _project(self, given: list[Prepared], noise: Floats, price: float, notes: list[str], started: float) -> Selection:
+    def _project(
+        self, given: list[Prepared], noise: Floats, price: float, notes: list[str], started: float
+    ) -> Selection:
         tasks = [task.task for task in given]
         directions = projection(tasks)
         notes.append(
@@ -91,19 +109,27 @@ class _ApproximateRegressor(Regressor):
         coef = cut_off(tasks, found, 1 / noise, found.penalty) if self.cutoff else found.coef
         rss = np.array([((y - X @ row) ** 2).sum() for (X, y), row in zip(tasks, coef, strict=True)])
         objective = float(rss @ (1 / noise) + found.penalty * coef.any(axis=0).sum())
-        return Selection(self._result(coef, objective, 0.0, notes, started), None, "paper", list(range(len(tasks))), [])
+        return Selection(
+            self._result(coef, objective, 0.0, notes, started), None, "paper", list(range(len(tasks))), []
+        )
 
     def _order(self, coding: Coding, coef: Floats) -> Ints:
         if self.order is None:
             return agreement_order(coef)
         order = column_positions(self.order, coding.names, "order")
         if sorted(order) != list(range(len(coding.names))):
-            raise InputError(f"order does not list each of the {len(coding.names)} columns once. Complete it.")
+            raise InputError(
+                f"order does not list each of the {len(coding.names)} columns once. Complete it."
+            )
         return np.argsort(np.argsort(order)[coding.input_of], kind="stable")
 
-    def _result(self, coef: Floats, objective: float, bound: float, notes: list[str], started: float) -> Result:
+    def _result(
+        self, coef: Floats, objective: float, bound: float, notes: list[str], started: float
+    ) -> Result:
         support, method = np.flatnonzero(coef.any(axis=0)), "cutoff" if self.cutoff else "approximate"
-        result = Result(Status.APPROXIMATE, support, coef, objective, min(bound, objective), method, clock() - started)
+        result = Result(
+            Status.APPROXIMATE, support, coef, objective, min(bound, objective), method, clock() - started
+        )
         return dataclasses.replace(result, best=[(objective, support)], notes=notes)
 
 
@@ -149,7 +175,11 @@ class ApproximateTLCpRegressor(_ApproximateRegressor):
         noise_variance: Any = None,
     ) -> None:
         super().__init__(
-            criterion, cutoff=cutoff, order=order, fit_intercept=fit_intercept, standardize=standardize,
+            criterion,
+            cutoff=cutoff,
+            order=order,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
             noise_variance=noise_variance,
         )
         self.max_dissimilarity = max_dissimilarity
@@ -157,3 +187,9 @@ class ApproximateTLCpRegressor(_ApproximateRegressor):
     def fit(self, X: Any, y: Any, sources: Any = None, sample_weight: Any = None) -> Self:
         """`sources` is as in `TLCpRegressor.fit`."""
         return self._fit(X, y, sources, sample_weight)
+
+
+def approximation_of(exact: Regressor, cutoff: bool) -> ApproximateTLCpRegressor:
+    """The approximate estimator with the settings that it shares with an exact one."""
+    shared = exact.get_params().keys() & ApproximateTLCpRegressor().get_params().keys()
+    return ApproximateTLCpRegressor(cutoff=cutoff, **{name: getattr(exact, name) for name in shared})

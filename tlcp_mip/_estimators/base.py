@@ -1,6 +1,7 @@
 """What the exact and the approximate estimators share."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -39,11 +40,14 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
     result_: Result
 
     @abstractmethod
-    def _select(self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float) -> Selection: ...
+    def _select(
+        self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float
+    ) -> Selection: ...
 
-    def _fit(self, X: Any, y: Any, sources: Any, sample_weight: Any) -> Self:
-        started = clock()
-        notes: list[str] = []
+    def _prepare(
+        self, X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]
+    ) -> tuple[Coding, list[Prepared], Floats | None]:
+        """The coding, the usable tasks, and their noise variances on the prepared scale if those are known."""
         coding, given = prepare_inputs(self, X, y, sources, sample_weight, notes)
         noise = None
         if self.noise_variance is not None:
@@ -52,11 +56,23 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
         usable = _with_varying_responses(given, notes)
         if not given[0].task[1].any():
             noise = np.ones(len(given))  # any level gives the same empty model
-        tasks = [given[t] for t in usable]
+        return coding, [given[t] for t in usable], None if noise is None else noise[usable]
+
+    def _fit(
+        self, X: Any, y: Any, sources: Any, sample_weight: Any, earlier_notes: Sequence[str] = ()
+    ) -> Self:
+        started, notes = clock(), list(earlier_notes)
+        coding, tasks, noise = self._prepare(X, y, sources, sample_weight, notes)
         with single_threaded_blas(len(coding.names) < 500):
-            selection = self._select(coding, tasks, None if noise is None else noise[usable], notes, started)
-        self._fitted = Fitted(coding, tasks, selection, str(getattr(y, "name", None) or "y"), bool(self.fit_intercept))
-        self.problem_, self.result_, self.notes_ = selection.problem, selection.result, list(selection.result.notes)
+            selection = self._select(coding, tasks, noise, notes, started)
+        self._fitted = Fitted(
+            coding, tasks, selection, str(getattr(y, "name", None) or "y"), bool(self.fit_intercept)
+        )
+        self.problem_, self.result_, self.notes_ = (
+            selection.problem,
+            selection.result,
+            list(selection.result.notes),
+        )
         self.coef_, self.intercept_ = tasks[0].in_user_units(self.result_.coef[0])
         self.coef_names_ = coding.coded_names
         self.support_ = np.isin(np.arange(len(coding.names)), coding.input_of[self.result_.support])

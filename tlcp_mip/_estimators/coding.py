@@ -45,7 +45,11 @@ class Coding:
     def coded_names(self) -> list[str]:
         coded = []
         for index, name in enumerate(self.names):
-            coded += [f"{name}={level}" for level in self.categories[index].levels] if index in self.categories else [name]
+            coded += (
+                [f"{name}={level}" for level in self.categories[index].levels]
+                if index in self.categories
+                else [name]
+            )
         return coded
 
     def encode(self, X: Any, label: str) -> Floats:
@@ -75,7 +79,12 @@ class Coding:
 
 def learn_coding(tables: Sequence[Any], names: list[str], intercept: bool, notes: list[str]) -> Coding:
     frames = [table for table in tables if isinstance(table, pd.DataFrame)]
-    textual = {i for frame in frames for i, dtype in enumerate(frame.dtypes) if not pd.api.types.is_numeric_dtype(dtype)}
+    textual = {
+        i
+        for frame in frames
+        for i, dtype in enumerate(frame.dtypes)
+        if not pd.api.types.is_numeric_dtype(dtype)
+    }
     categories, left_out = {}, {}
     for index in sorted(textual):
         parts = [frame.iloc[:, index] for frame in frames]
@@ -114,7 +123,9 @@ def numbers(values: pd.Series, where: str) -> Floats:
 def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
     named = level_names(values)
     if named.isna().any():
-        raise InputError(f"{where} has a missing value (NaN) in row {named.isna().idxmax()}. Drop or fill such rows first.")
+        raise InputError(
+            f"{where} has a missing value (NaN) in row {named.isna().idxmax()}. Drop or fill such rows first."
+        )
     codes = pd.Index(categories.levels, dtype=object).get_indexer(named)
     block = (codes[:, None] == np.arange(len(categories.levels))).astype(float)
     unseen = (codes < 0) & (named != categories.baseline).to_numpy()
@@ -138,6 +149,10 @@ def _categories(parts: list[pd.Series], name: str, intercept: bool) -> Categorie
             "Merge rare levels, or drop the column."
         )
     # The commonest level is the baseline, so that neither row order nor spelling decides it.
-    baseline = max(levels, key=lambda level: (counts[0][level], overall[level])) if intercept and len(levels) > 1 else None
+    baseline = (
+        max(levels, key=lambda level: (counts[0][level], overall[level]))
+        if intercept and len(levels) > 1
+        else None
+    )
     levels = [level for level in levels if level != baseline]
     return Categories(levels, baseline, [counts[0][level] / len(parts[0]) for level in levels])

@@ -14,7 +14,7 @@ from .._core.errors import InputError, SolverError
 from .._core.problem import Problem, non_negative
 from .._core.result import Status
 from .._kernels.jit import clock
-from .._tuning.tune import tune_problem
+from .._tuning.tune import Tuned, tune_problem
 from .base import Regressor
 from .coding import Coding
 from .fitted import Selection
@@ -57,19 +57,29 @@ class _ExactRegressor(Regressor):
         """The `n` best subsets, best first. With one task, RSS, Cp, AIC, BIC and adjusted R² come too."""
         check_is_fitted(self)
         assert self.problem_ is not None
-        return subset_table(self._fitted, [solve(self.problem_, n_best=n, time_limit=self.time_limit, **self._settings())])
+        return subset_table(
+            self._fitted, [solve(self.problem_, n_best=n, time_limit=self.time_limit, **self._settings())]
+        )
 
     def size_path(self, n_best: int = 1) -> pd.DataFrame:
         """The `n_best` best subsets of each allowed size, with the columns of `best_subsets`."""
         check_is_fitted(self)
         assert self.problem_ is not None
-        return subset_table(self._fitted, best_of_each_size(self.problem_, self.time_limit, n_best=n_best, **self._settings()))
+        return subset_table(
+            self._fitted, best_of_each_size(self.problem_, self.time_limit, n_best=n_best, **self._settings())
+        )
 
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("solver", "gap", "threads", "options", "progress")}
 
-    def _tune(self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str]) -> Any:
-        base = Problem([task.task for task in tasks], names=coding.coded_names, notes=notes, **coded_rules(self, coding))
+    def _problem(self, X: Any, y: Any, sources: Any, notes: list[str]) -> Problem:
+        """What `fit` would solve."""
+        return self._tune(*self._prepare(X, y, sources, None, notes), notes).problem
+
+    def _tune(self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str]) -> Tuned:
+        base = Problem(
+            [task.task for task in tasks], names=coding.coded_names, notes=notes, **coded_rules(self, coding)
+        )
         constant = not tasks[0].task[1].any()
         return tune_problem(
             base,
@@ -82,15 +92,21 @@ class _ExactRegressor(Regressor):
             rank_sources=True,
         )
 
-    def _select(self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float) -> Selection:
+    def _select(
+        self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float
+    ) -> Selection:
         limit = None if self.time_limit in (None, np.inf) else non_negative(self.time_limit, "time_limit")
         tuned = self._tune(coding, tasks, noise, notes)
         remaining = None if limit is None else max(limit - (clock() - started), 0)
         result = solve(tuned.problem, time_limit=remaining, n_best=self.n_best, **self._settings())
         if result.status is Status.INFEASIBLE:
-            raise InputError(" ".join(["The rules are infeasible: no subset meets them all. Relax one.", *result.notes]))
+            raise InputError(
+                " ".join(["The rules are infeasible: no subset meets them all. Relax one.", *result.notes])
+            )
         if not result.best:
-            raise SolverError(f"The solve ended as {result.status} before it found an allowed subset. Give it more time.")
+            raise SolverError(
+                f"The solve ended as {result.status} before it found an allowed subset. Give it more time."
+            )
         if result.status not in (Status.OPTIMAL, Status.GAP_LIMIT):
             message = f"The selection is not proved optimal: status {result.status}, gap {result.gap:.2%}."
             warnings.warn(message, ConvergenceWarning, stacklevel=4)

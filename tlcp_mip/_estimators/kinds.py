@@ -23,7 +23,8 @@ _SAMPLE = 500
 def looks_like_dates(values: pd.Series) -> bool:
     sample = values.dropna().iloc[:_SAMPLE]
     dated = (
-        isinstance(value, datetime.date | datetime.time | datetime.timedelta) or _DATE.fullmatch(str(value).strip())
+        isinstance(value, datetime.date | datetime.time | datetime.timedelta)
+        or _DATE.fullmatch(str(value).strip())
         for value in sample
     )
     return sum(map(bool, dated)) > len(sample) / 2
@@ -52,9 +53,9 @@ def kind_of(parts: list[pd.Series]) -> Kind:
 def level_names(values: pd.Series) -> pd.Series:
     """Each value as text, so that 2, 2.0 and " 2" are one level. Missing values stay missing."""
     codes, distinct = pd.factorize(values)
-    names = np.array([*map(_level_name, distinct), None], dtype=object)
+    names = np.array([*map(level_name, distinct), None], dtype=object)
     return pd.Series(names[codes], index=values.index, dtype=object)
 
 
-def _level_name(value: Any) -> str:
+def level_name(value: Any) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", str(value).strip())

@@ -27,7 +27,9 @@ def column_positions(columns: Any, names: list[str], what: str) -> list[int]:
         elif isinstance(column, Integral) and not isinstance(column, bool) and 0 <= int(column) < len(names):
             positions.append(int(column))
         else:
-            raise InputError(f"{what} holds {column!r}. Pass column names, or indices from 0 to {len(names) - 1}.")
+            raise InputError(
+                f"{what} holds {column!r}. Pass column names, or indices from 0 to {len(names) - 1}."
+            )
     return positions
 
 
@@ -39,16 +41,22 @@ def coded_rules(estimator: Any, coding: Coding) -> dict[str, Any]:
     labels = _group_labels(estimator.groups, names)
     for column in include:
         if column in coding.left_out:
-            raise InputError(f"{names[column]} is included, but it holds {coding.left_out[column]}s. Convert it first.")
+            raise InputError(
+                f"{names[column]} is included, but it holds {coding.left_out[column]}s. Convert it first."
+            )
         if clash := [names[other] for other in exclude if labels[other] == labels[column]]:
-            raise InputError(f"{names[column]} is included but {clash[0]} is excluded, and they go together. Change one.")
+            raise InputError(
+                f"{names[column]} is included but {clash[0]} is excluded, and they go together. Change one."
+            )
     for column in coding.left_out:
         labels[column] = ("left out", column)
     leaders = np.diff(input_of, prepend=-1) > 0  # a text column counts once in a constraint
     given = estimator.constraints
     constraints = []
     for item in [] if given is None else given if isinstance(given, list | tuple) else [given]:
-        ((rows, lower, upper),) = linear_rows(parse_constraint(item, names) if isinstance(item, str) else item, len(names))
+        ((rows, lower, upper),) = linear_rows(
+            parse_constraint(item, names) if isinstance(item, str) else item, len(names)
+        )
         constraints.append(LinearConstraint(rows[:, input_of] * leaders, lower, upper))
     return {
         "include": np.flatnonzero(np.isin(input_of, include)),
@@ -66,7 +74,9 @@ def _group_labels(groups: Any, names: list[str]) -> list[Any]:
     listed = [] if groups is None else list(groups.values() if isinstance(groups, Mapping) else groups)
     if not all(isinstance(members, list | tuple | set | np.ndarray) for members in listed):
         if isinstance(groups, Mapping) or len(listed) != len(names):
-            raise InputError(f"groups needs one label for each of the {len(names)} columns, or lists such as [['a', 'b']].")
+            raise InputError(
+                f"groups needs one label for each of the {len(names)} columns, or lists such as [['a', 'b']]."
+            )
         return listed
     for number, members in enumerate(listed):
         for column in column_positions(members, names, "groups"):
@@ -102,13 +112,19 @@ def parse_constraint(text: str, names: list[str]) -> Any:
     else:
         if relation is not None:
             limit = -total[-1]
-            return LinearConstraint(total[:-1], -np.inf if relation == "<=" else limit, np.inf if relation == ">=" else limit)
+            return LinearConstraint(
+                total[:-1], -np.inf if relation == "<=" else limit, np.inf if relation == ">=" else limit
+            )
     raise InputError(f"Cannot read the constraint {text!r}. {_EXAMPLE}")
 
 
 def _tokens(text: str, names: list[str]) -> Iterator[tuple[str, str]]:
     # Known names are tried whole and longest first, so that PC(t-1) or "wind speed" needs no quoting.
-    known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True) if not re.fullmatch(rf"{_NUMBER}|\W*", name))
+    known = "|".join(
+        re.escape(name)
+        for name in sorted(names, key=len, reverse=True)
+        if not re.fullmatch(rf"{_NUMBER}|\W*", name)
+    )
     pattern = re.compile(
         rf"\s*(?:`(?P<quoted>[^`]+)`|(?P<name>(?:{known or '(?!)'})(?=\s*(?:[-+*<>=]|$)))|(?P<number>{_NUMBER})"
         r"|(?P<relation><=|>=|==?)|(?P<sign>[-+])|(?P<times>\*)|(?P<unknown>[^\s+*<>=`-]+)|(?P<stray>\S))",

@@ -1,8 +1,10 @@
 """A fit's description as text."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from rich.cells import cell_len
 
 from .._core.wording import counted, listing, printable
@@ -27,6 +29,24 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Se
         return cell + filler if index in left else filler + cell
 
     return "\n".join(("  " + "  ".join(pad(*item) for item in enumerate(row))).rstrip() for row in cells)
+
+
+def frame_cells(frame: pd.DataFrame, number: str = "{:.4g}") -> tuple[list[str], list[list[str]]]:
+    """The header and the first rows of a DataFrame, as text."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else number.format(value)
+        return (listing(value, 30) or "(none)") if isinstance(value, tuple) else str(value)
+
+    rows = [[cell(value) for value in row] for row in frame.head(_MOST_ROWS).itertuples(index=False)]
+    if len(frame) > _MOST_ROWS:
+        rows.append([f"({len(frame) - _MOST_ROWS:,} more)", *[""] * (frame.shape[1] - 1)])
+    return [str(name) for name in frame.columns], rows
+
+
+def frame_table(frame: pd.DataFrame, number: str = "{:.4g}") -> str:
+    return text_table(*frame_cells(frame, number))
 
 
 def headline(fit: dict[str, Any]) -> str:
@@ -60,13 +80,21 @@ def borrowing(fit: dict[str, Any]) -> str | None:
 
 
 def difference(selected: Sequence[str], other: Sequence[str]) -> str:
-    dropped, added = [name for name in selected if name not in other], [name for name in other if name not in selected]
-    return "; ".join(f"{word} {listing(names)}" for word, names in (("without", dropped), ("with", added)) if names)
+    dropped, added = (
+        [name for name in selected if name not in other],
+        [name for name in other if name not in selected],
+    )
+    return "; ".join(
+        f"{word} {listing(names)}" for word, names in (("without", dropped), ("with", added)) if names
+    )
 
 
 def coefficient_rows(fit: dict[str, Any]) -> list[list[str]]:
     losses = fit["loss_without"]
-    rows = [[name, f"{value:.6g}", f"{losses[name]:.4g}" if losses else ""] for name, value in fit["coefficients"].items()]
+    rows = [
+        [name, f"{value:.6g}", f"{losses[name]:.4g}" if losses else ""]
+        for name, value in fit["coefficients"].items()
+    ]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [[f"({len(rows) - _MOST_ROWS:,} more)", "", ""]]
     return [*rows, ["(intercept)", f"{fit['intercept']:.6g}", ""]]
@@ -74,7 +102,10 @@ def coefficient_rows(fit: dict[str, Any]) -> list[list[str]]:
 
 def runner_up_rows(fit: dict[str, Any]) -> list[list[str]]:
     return [
-        [f"{max(other['objective'] - fit['objective'], 0):+.4g}", difference(fit["selected"], other["selected"])]
+        [
+            f"{max(other['objective'] - fit['objective'], 0):+.4g}",
+            difference(fit["selected"], other["selected"]),
+        ]
         for other in fit["runners_up"]
     ]
 
@@ -85,7 +116,11 @@ def source_rows(fit: dict[str, Any]) -> list[list[str]]:
             source["name"],
             f"{source['rows']:,}",
             "" if source["dissimilarity"] is None else f"{source['dissimilarity']:.3f}",
-            "left out" if not source["used"] else "used" if source["share"] is None else f"{source['share']:.1%}",
+            "left out"
+            if not source["used"]
+            else "used"
+            if source["share"] is None
+            else f"{source['share']:.1%}",
         ]
         for source in fit["sources"]
     ]
@@ -95,7 +130,10 @@ def render_summary(fit: dict[str, Any]) -> str:
     settings = f"Criterion {fit['criterion']}, tuning {fit['tuning']}."
     blocks = [
         "\n".join(map(printable, [headline(fit), proof(fit), settings])),
-        text_table(["feature", "coefficient", "objective lost without it" if fit["loss_without"] else ""], coefficient_rows(fit)),
+        text_table(
+            ["feature", "coefficient", "objective lost without it" if fit["loss_without"] else ""],
+            coefficient_rows(fit),
+        ),
     ]
     if fit["runners_up"]:
         title = "Runners-up:" if fit["runners_up_proved"] else "Runners-up (the best found, not proved):"

@@ -24,7 +24,9 @@ _SMALLEST_CUT = 1e-4  # a tangent nearer to zero gains under 1e-8, and its const
 
 
 class OuterModel(PartModel):
-    def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None], tilt: Floats, root_price: float) -> None:
+    def __init__(
+        self, part: Part, cutoff: float, checkpoint: Callable[[], None], tilt: Floats, root_price: float
+    ) -> None:
         super().__init__(part, cutoff, checkpoint)
         count, model = len(self.z), self.model
         self.tilt = tilt = np.where(np.abs(tilt) > 1e-5, tilt, 0)
@@ -36,7 +38,10 @@ class OuterModel(PartModel):
         self.centre = self.beta - part.cov @ tilts @ multipliers
         self.factor = np.linalg.cholesky(remainder).T
         self.r = self.add_residuals(self.factor, self.centre)
-        model.t, model.s = pyo.Var(range(len(tilt)), bounds=(0, None)), pyo.Var(range(count), bounds=(0, None))
+        model.t, model.s = (
+            pyo.Var(range(len(tilt)), bounds=(0, None)),
+            pyo.Var(range(count), bounds=(0, None)),
+        )
         self.t, self.s = list(model.t.values()), list(model.s.values())
         self._tangents: list[list[float]] = [[] for _ in range(len(tilt) + count)]
         self._refined: set[bytes] = set()
@@ -77,11 +82,15 @@ class OuterModel(PartModel):
         for j, a in enumerate(points.tolist()):
             block = slice(*self.part.starts[j : j + 2])
             if self.tilt[block].any() and self._is_new(len(self.t) + j, a):
-                self.add(0, [1, a * a, *(-2 * a * self.tilt[block])], [self.s[j], self.z[j], *self.x[block]], None)
+                self.add(
+                    0, [1, a * a, *(-2 * a * self.tilt[block])], [self.s[j], self.z[j], *self.x[block]], None
+                )
 
     def _is_new(self, square: int, point: float) -> bool:
         known = self._tangents[square]
-        if abs(point) < _SMALLEST_CUT or any(math.isclose(point, other, abs_tol=_SMALLEST_CUT) for other in known):
+        if abs(point) < _SMALLEST_CUT or any(
+            math.isclose(point, other, abs_tol=_SMALLEST_CUT) for other in known
+        ):
             return False
         known.append(point)
         return True

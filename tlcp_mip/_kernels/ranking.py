@@ -43,9 +43,7 @@ def offer(ranking: Ranking, value: float, count: int, selection: Mask, tolerance
         unit = 0
         while unit < units and selection[unit] == selections[other, unit]:
             unit += 1
-        if value < values[other] - tolerance or count < counts[other]:
-            place = other
-        elif count == counts[other] and unit < units and selection[unit]:
+        if value < values[other] - tolerance or count < counts[other] or (count == counts[other] and unit < units and selection[unit]):
             place = other
     if place == places:
         return False

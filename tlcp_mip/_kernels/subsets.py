@@ -25,7 +25,9 @@ class Walk(NamedTuple):
 
 
 @kernel
-def visit(walk: Walk, limits: Limits, price: float, ranking: Ranking, tolerance: float, budget: float) -> bool:
+def visit(
+    walk: Walk, limits: Limits, price: float, ranking: Ranking, tolerance: float, budget: float
+) -> bool:
     """Go on until the budget of work is spent. True when every subset has been seen."""
     depth, count, size = walk.depth[0], len(walk.units), walk.starts[-1]
     while depth >= 0 and budget > 0:

@@ -28,7 +28,9 @@ def agreement_order(coef: Floats) -> Ints:
     return np.argsort(disagreement.round(9), kind="stable")
 
 
-def approximate(directions: Directions, noise: Floats, price: float, differences: Floats | None = None) -> Approximation:
+def approximate(
+    directions: Directions, noise: Floats, price: float, differences: Floats | None = None
+) -> Approximation:
     """Tune along the directions, apply the closed form, and map back.
 
     `differences` are the tasks' true coefficients on the directions, up to a common shift, if known.
@@ -43,7 +45,9 @@ def approximate(directions: Directions, noise: Floats, price: float, differences
         witnesses = coef[seen[:, direction], direction]
         spread = witnesses.var(ddof=1) if len(witnesses) > 1 else 0
         coupling[direction] = 2 / spread if spread else np.inf
-    fitted, gains = orthogonal_fit(directions.estimates, precisions, np.broadcast_to(coupling / 2, coef.shape))
+    fitted, gains = orthogonal_fit(
+        directions.estimates, precisions, np.broadcast_to(coupling / 2, coef.shape)
+    )
     fitted[:, gains <= penalty] = 0
     mapped = np.array([basis @ row for basis, row in zip(directions.bases, fitted, strict=True)])
     variances = directions.bases[0] ** 2 @ (1 / np.where(seen[0], precisions[0], precisions.sum(axis=0)))

@@ -36,7 +36,9 @@ def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
         factor = task.factor if len(columns) == features else triangulate(task.factor[:, [*columns, -1]])
         inverse = invert_triangle(factor[:-1, :-1])
         with np.errstate(invalid="ignore", over="ignore"):
-            if check and not is_regular(np.linalg.norm(factor[:, :-1], axis=0)[:, None] * inverse, RANK_TOLERANCE):
+            if check and not is_regular(
+                np.linalg.norm(factor[:, :-1], axis=0)[:, None] * inverse, RANK_TOLERANCE
+            ):
                 return None
         coef[t, columns], rss[t] = inverse @ factor[:-1, -1], factor[-1, -1] ** 2
     return FullFits(columns, coef, rss)

@@ -8,7 +8,9 @@ from .base import ModernSolver
 class Scip(ModernSolver):
     name, interface = "scip", "scip_direct"
     install = "pip install pyscipopt"
-    wants_separable = True  # SCIP linearises quadratics, and one cut per square is far tighter than one in all
+    wants_separable = (
+        True  # SCIP linearises quadratics, and one cut per square is far tighter than one in all
+    )
     defaults: ClassVar[dict[str, Any]] = {
         "display/verblevel": 0,  # SCIP keeps the GIL, so a long log would fill Pyomo's pipe and hang
         # Its NLP heuristics and long cut loops take most of the time here, and gain little.

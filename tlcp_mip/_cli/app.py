@@ -1,0 +1,178 @@
+"""The commands and their arguments. Each imports its work when it runs."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from .. import __version__
+from .._core.errors import InputError, SolverError
+from .._core.wording import printable
+from .options import (
+    CriterionName,
+    Inputs,
+    JsonFlag,
+    Method,
+    Modelling,
+    Reading,
+    ReportPath,
+    Seed,
+    Solving,
+    TimeLimit,
+    TrainRows,
+    Words,
+    with_option_groups,
+)
+
+app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise Exit
+
+
+@app.callback()
+def tlcp(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Exact feature selection for linear regression, with help from similar tasks."""
+
+
+@app.command()
+def demo() -> None:
+    """Solve a real example that needs no download."""
+    from .demo import run_demo
+
+    run_demo()
+
+
+@app.command()
+@with_option_groups
+def fit(
+    inputs: Inputs,
+    modelling: Modelling,
+    solving: Solving,
+    reading: Reading,
+    method: Annotated[
+        Method, Option(help="cutoff and approximate prove nothing, but take any size.")
+    ] = Method.EXACT,
+    best: Annotated[int, Option(min=1, metavar="N", help="List the N best subsets.")] = 1,
+    as_json: JsonFlag = False,
+    save: Annotated[str | None, Option(metavar="FILE.json", help="Save the model for tlcp predict.")] = None,
+    report: ReportPath = None,
+) -> None:
+    """Select features and fit the model."""
+    from .fitting import run_fit
+
+    run_fit(inputs, modelling, solving, reading, method, best, as_json, save, report)
+
+
+@app.command()
+@with_option_groups
+def predict(
+    model: Annotated[str, Argument(help="A file from tlcp fit --save.")],
+    file: Annotated[str, Argument(help="New rows, with the selected columns.")],
+    reading: Reading,
+    output: Annotated[str | None, Option(metavar="FILE.csv", help="Default: standard output.")] = None,
+) -> None:
+    """Add a column of predictions to new rows."""
+    from .fitting import run_predict
+
+    run_predict(model, file, reading, output)
+
+
+@app.command()
+@with_option_groups
+def validate(
+    inputs: Inputs,
+    modelling: Modelling,
+    solving: Solving,
+    reading: Reading,
+    lasso: Annotated[bool, Option("--lasso", help="Also check a cross-validated lasso.")] = False,
+    support: Annotated[Words, Option(metavar="A,B", help="Also check this subset.")] = None,
+    coefficients: Annotated[
+        str | None, Option(metavar="FILE", help="Also check a table of names and values.")
+    ] = None,
+    resamples: Annotated[int, Option(min=0, help="Repeat on this many draws of the target's rows.")] = 0,
+    train_rows: TrainRows = None,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+    report: ReportPath = None,
+) -> None:
+    """Check approximate answers against the proved optimum."""
+    from .studies import run_validate
+
+    settings = {"resamples": resamples, "train_rows": train_rows, "random_state": seed}
+    run_validate(inputs, modelling, solving, reading, lasso, support, coefficients, settings, as_json, report)
+
+
+@app.command()
+@with_option_groups
+def compare(
+    inputs: Inputs,
+    reading: Reading,
+    methods: Annotated[Words, Option(metavar="A,B", help="Default: all. The first is the baseline.")] = None,
+    splits: Annotated[int, Option(min=2, help="Random splits of the target's rows.")] = 100,
+    train_rows: TrainRows = None,
+    test_rows: Annotated[int | None, Option(min=1, help="Default: the rest.")] = None,
+    criterion: CriterionName = "cp",
+    time_limit: TimeLimit = None,
+    seed: Seed = 0,
+    jobs: Annotated[int, Option(help="Processes; -1 is one per core.")] = -1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: JsonFlag = False,
+    report: ReportPath = None,
+) -> None:
+    """Measure the error on new rows, against baselines."""
+    from .studies import run_compare
+
+    settings = {"splits": splits, "train_rows": train_rows, "test_rows": test_rows, "time_limit": time_limit}
+    settings |= {"random_state": seed, "n_jobs": jobs}
+    run_compare(inputs, reading, methods, criterion, scheduler, settings, as_json, report)
+
+
+@app.command()
+@with_option_groups
+def export(
+    inputs: Inputs,
+    output: Annotated[str, Option(metavar="FILE", help="Ends in .lp or .mps.")],
+    modelling: Modelling,
+    reading: Reading,
+) -> None:
+    """Write the tuned MIQP for another solver."""
+    from .fitting import run_export
+
+    run_export(inputs, modelling, reading, output)
+
+
+@app.command()
+def solvers() -> None:
+    """List the installed solvers, and how to get the rest."""
+    from .solvers import list_solvers
+
+    list_solvers()
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console may lack a user's letters
+    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {printable(message)}", file=sys.stderr)
+    try:
+        app()
+    except (InputError, SolverError) as error:
+        print(f"Error: {printable(error)}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory. Use fewer rows or columns, or --method cutoff.", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

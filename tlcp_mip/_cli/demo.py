@@ -1,0 +1,38 @@
+"""`tlcp demo`: the diabetes data of Efron, Hastie, Johnstone and Tibshirani, as scikit-learn ships them."""
+
+import numpy as np
+from sklearn.datasets import load_diabetes
+
+from .._backends.solve import solve
+from .._core.errors import SolverError
+from .._core.result import Status
+from .._estimators.exact import CpRegressor, TLCpRegressor
+from .._estimators.summary import difference, text_table
+
+
+def run_demo() -> None:
+    X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    target, X, y = X["sex"] == 2, X.drop(columns="sex"), y.rename("progression")
+    print(
+        f"Diabetes progression. The target is the {target.sum()} patients of one sex; the source is the other {(~target).sum()}.\n"
+    )
+    model = TLCpRegressor(solver="highs").fit(
+        X[target], y[target], sources={"other sex": (X[~target], y[~target])}
+    )
+    print(model.summary())
+
+    check = solve(model.problem_, solver="enumerate")
+    if model.result_.status is not Status.OPTIMAL or not np.array_equal(check.support, model.result_.support):
+        raise SolverError(
+            "HiGHS and enumeration disagree. Please report this, with the output of `tlcp solvers`."
+        )
+    print(f"\nEnumeration of all {2 ** X.shape[1]} subsets confirms it: objective {check.objective:.8g}.")
+
+    alone = CpRegressor().fit(X[target], y[target])
+    change = difference(list(alone.get_feature_names_out()), list(model.get_feature_names_out()))
+    print(f"\nWhat the source changed against plain Cp: {change or 'the coefficients only'}.")
+    rows = [
+        [name, *(f"{value:.4g}" if value else "-" for value in values)]
+        for name, *values in zip(X.columns, alone.coef_, model.coef_, strict=True)
+    ]
+    print(text_table(["feature", "Cp", "TLCp"], rows))

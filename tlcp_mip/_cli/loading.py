@@ -1,0 +1,126 @@
+"""From a command's options to tables and estimators."""
+
+import os
+from typing import Any
+
+from .._core.errors import InputError
+from .._estimators.exact import TLCpRegressor
+from .._tables.assemble import Assembled, Roles, assemble, rename_columns, split_names
+from .._tables.options import ReadOptions
+from .._tables.reader import STANDARD_INPUT, read_table, short_name, split_sheet
+from .options import Inputs, Match, Modelling, Reading, Solving, Words
+
+
+def files_of(inputs: Inputs) -> list[str]:
+    return [inputs.file, *(inputs.source or [])]
+
+
+def load(inputs: Inputs, reading: Reading) -> Assembled:
+    files = files_of(inputs)
+    if files.count(STANDARD_INPUT) > 1:
+        raise InputError("Standard input can be read only once. Give the other tables as files.")
+    if inputs.task_column is None and (inputs.target is not None or inputs.sources):
+        raise InputError(
+            "--target and --sources name values of --task-column. Add that, or use --source for files."
+        )
+    labels = [short_name(name) for name in files]
+    if len(set(labels)) < len(labels):
+        labels = (
+            files
+            if len(set(files)) == len(files)
+            else [f"{label} ({n})" for n, label in enumerate(labels, 1)]
+        )
+    as_text = split_names(inputs.categorical or [], [])
+    tables = [
+        read_table(name, read_options(reading, name, files), as_text, label)
+        for name, label in zip(files, labels, strict=True)
+    ]
+    rename_columns(tables, reading.rename or [])
+    roles = Roles(
+        inputs.response, inputs.features or (), inputs.drop or (), inputs.categorical or (), inputs.task_column,
+        inputs.target, inputs.sources or (), reading.match is Match.POSITION,
+    )  # fmt: skip
+    return assemble(tables, roles)
+
+
+def read_options(reading: Reading, file: str, files: list[str]) -> ReadOptions:
+    def chosen(values: Words, option: str) -> list[str]:
+        """Those for every file, then those for this one."""
+        general, specific = [], []
+        for value in values or []:
+            scope, mark, rest = value.rpartition("=")
+            if any(_is_called(name, scope, files) for name in files):
+                specific += [rest] * _is_called(file, scope, files)
+            elif mark and scope:
+                raise InputError(
+                    f"{option} {value}: {scope!r} is not one of the files. Name one as it was given."
+                )
+            else:
+                general.append(value)
+        return general + specific
+
+    def last(values: Words, option: str, allowed: dict[str, Any] | None = None) -> Any:
+        found = chosen(values, option)[-1:]
+        if found and allowed is not None and found[0].lower() not in allowed:
+            raise InputError(f"{option} is {found[0]!r}. Pass one of: {'  '.join(allowed)}")
+        return None if not found else found[0] if allowed is None else allowed[found[0].lower()]
+
+    delimiter, skipped = last(reading.delimiter, "--delimiter"), last(reading.skip_rows, "--skip-rows") or "0"
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter, delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n' or not delimiter.isascii()):
+        raise InputError(f"--delimiter is {delimiter!r}. Pass one ASCII character, 'tab' or 'space'.")
+    if not skipped.isdecimal():
+        raise InputError(f"--skip-rows is {skipped!r}. Pass a whole number.")
+    return ReadOptions(
+        sheet=last(reading.sheet, "--sheet"),
+        encoding=last(reading.encoding, "--encoding"),
+        delimiter=delimiter,
+        decimal=last(reading.decimal, "--decimal", {".": ".", ",": ","}),
+        header=last(reading.header, "--header", {"yes": True, "no": False}),
+        skip_rows=int(skipped),
+        missing=tuple(chosen(reading.missing, "--missing")),
+    )
+
+
+def _is_called(file: str, scope: str, files: list[str]) -> bool:
+    path = split_sheet(file)[0]
+    base = os.path.basename(path)
+    return bool(scope) and (
+        scope in (file, path, base, os.path.splitext(base)[0], short_name(file))
+        or (scope == "target" and file == files[0])
+    )
+
+
+def criterion_of(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def exact_estimator(modelling: Modelling, solving: Solving, names: list[str], best: int = 1) -> TLCpRegressor:
+    try:
+        noise = (
+            None
+            if modelling.noise_variance is None
+            else [float(part) for part in modelling.noise_variance.split(",")]
+        )
+    except ValueError as error:
+        raise InputError(
+            f"--noise-variance is {modelling.noise_variance!r}. Pass a number, or one per task."
+        ) from error
+    return TLCpRegressor(
+        criterion_of(modelling.criterion),
+        str(modelling.tuning),
+        max_dissimilarity=modelling.max_dissimilarity,
+        fit_intercept=modelling.intercept,
+        noise_variance=noise[0] if noise and len(noise) == 1 else noise,
+        include=split_names(modelling.include or [], names),
+        exclude=split_names(modelling.exclude or [], names),
+        groups=[split_names([group], names) for group in modelling.group or []],
+        min_size=modelling.min_size,
+        max_size=modelling.max_size,
+        constraints=modelling.constraint,
+        n_best=best,
+        **vars(solving),
+    )

@@ -1,0 +1,129 @@
+"""The options that several commands share. Nothing heavy is imported here, so that --help is quick."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+class Match(StrEnum):
+    NAME = "name"
+    POSITION = "position"
+
+
+class Tuning(StrEnum):
+    AUTO = "auto"
+    PAPER = "paper"
+    EVIDENCE = "evidence"
+
+
+class Method(StrEnum):
+    EXACT = "exact"
+    CUTOFF = "cutoff"
+    APPROXIMATE = "approximate"
+
+
+Words = list[str] | None
+JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object.")]
+ReportPath = Annotated[str | None, Option(metavar="FILE.html", help="Write a self-contained HTML report.")]
+Seed = Annotated[int, Option(min=0, help="Seed of the random draws.")]
+TrainRows = Annotated[int | None, Option(min=2, help="Target rows in each fit.")]
+CriterionName = Annotated[str, Option(help="cp, aic, bic, hq, ric, or the price of a feature.")]
+TimeLimit = Annotated[
+    float | None, Option(min=0, metavar="SECONDS", help="Stop a solve with the best subset so far.")
+]
+
+
+@dataclass
+class Reading:
+    """A value applies to every file. FILE=VALUE applies it to one."""
+
+    missing: Annotated[Words, Option(metavar="[FILE=]VALUE", help="This value marks a missing one.")] = None
+    sheet: Annotated[Words, Option(metavar="[FILE=]NAME", help="The sheet of a workbook.")] = None
+    encoding: Annotated[Words, Option(metavar="[FILE=]NAME", help="Such as cp1252 or gb18030.")] = None
+    delimiter: Annotated[Words, Option(metavar="[FILE=]MARK", help="One character, 'tab' or 'space'.")] = None
+    decimal: Annotated[Words, Option(metavar="[FILE=]MARK", help="The decimal mark: . or ,")] = None
+    header: Annotated[Words, Option(metavar="[FILE=]yes|no", help="Whether the columns have names.")] = None
+    skip_rows: Annotated[Words, Option(metavar="[FILE=]N", help="Rows to ignore at the top.")] = None
+    rename: Annotated[Words, Option(metavar="OLD=NEW", help="Rename a column in any file that has it.")] = (
+        None
+    )
+    match: Annotated[Match, Option(help="How columns are matched across files.")] = Match.NAME
+
+
+@dataclass
+class Inputs:
+    file: Annotated[str, Argument(help="The target: CSV, TSV, text, Excel or Parquet; - for standard input.")]
+    response: Annotated[str, Option(metavar="COLUMN", help="The column to predict.")]
+    source: Annotated[Words, Option(metavar="FILE", help="A similar task. Repeat it for more.")] = None
+    task_column: Annotated[str | None, Option(metavar="COLUMN", help="Splits one file into tasks.")] = None
+    target: Annotated[str | None, Option(metavar="VALUE", help="The target's value in --task-column.")] = None
+    sources: Annotated[
+        Words, Option(metavar="A,B", help="The sources' values there. Default: all others.")
+    ] = None
+    features: Annotated[Words, Option(metavar="A,B", help="Use only these columns.")] = None
+    drop: Annotated[Words, Option(metavar="A,B", help="Ignore these columns.")] = None
+    categorical: Annotated[Words, Option(metavar="A,B", help="Treat these columns as categories.")] = None
+
+
+@dataclass
+class Modelling:
+    criterion: CriterionName = "cp"
+    tuning: Annotated[Tuning, Option(help="evidence predicts better with few rows.")] = Tuning.AUTO
+    noise_variance: Annotated[
+        str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task.")
+    ] = None
+    max_dissimilarity: Annotated[
+        float, Option(min=0, help="Leave out sources further off; inf keeps all.")
+    ] = 3.0
+    intercept: Annotated[bool, Option(help="Give each task an intercept.")] = True
+    include: Annotated[Words, Option(metavar="A,B", help="These must be selected.")] = None
+    exclude: Annotated[Words, Option(metavar="A,B", help="These must not be selected.")] = None
+    group: Annotated[
+        Words, Option(metavar="A,B", help="These enter together. Repeat it for more groups.")
+    ] = None
+    min_size: Annotated[int | None, Option(min=0, help="Select at least this many.")] = None
+    max_size: Annotated[int | None, Option(min=0, help="Select at most this many.")] = None
+    constraint: Annotated[Words, Option(metavar="RULE", help="Such as '3*a + 2*b <= 4' or 'ab <= a'.")] = None
+
+
+@dataclass
+class Solving:
+    solver: Annotated[str, Option(help="auto, search, enumerate, highs, or any Pyomo solver.")] = "auto"
+    time_limit: TimeLimit = None
+    gap: Annotated[float, Option(min=0, help="Accept this relative gap.")] = 0.0
+    threads: Annotated[int | None, Option(min=1, help="Default: all cores.")] = None
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter, and hand the command the dataclass."""
+    declared = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in declared if dataclasses.is_dataclass(p.annotation)
+    }
+    flat = [
+        field.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for parameter in declared
+        for field in (
+            inspect.signature(groups[parameter.name]).parameters.values()
+            if parameter.name in groups
+            else [parameter]
+        )
+    ]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        built = {
+            name: group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**built, **given)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

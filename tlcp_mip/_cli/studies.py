@@ -1,0 +1,118 @@
+"""`tlcp validate` and `tlcp compare`."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from .._core.errors import InputError
+from .._estimators.approximate import approximation_of
+from .._studies.compare import CAVEAT, compare
+from .._studies.lineup import default_lineup
+from .._studies.validate import validate
+from .._tables.assemble import checked_numbers, split_names
+from .._tables.options import ReadOptions
+from .._tables.reader import read_table
+from .loading import criterion_of, exact_estimator, files_of, load
+from .options import Inputs, Modelling, Reading, Solving, Words
+from .output import check_outputs, print_json, write_files
+
+
+def run_validate(
+    inputs: Inputs,
+    modelling: Modelling,
+    solving: Solving,
+    reading: Reading,
+    lasso: bool,
+    supports: Words,
+    coefficients: str | None,
+    settings: dict[str, Any],
+    as_json: bool,
+    report: str | None,
+) -> None:
+    check_outputs([report], [*files_of(inputs), coefficients])
+    X, y, sources, notes = load(inputs, reading)
+    exact = exact_estimator(modelling, solving, list(X.columns))
+    candidates: dict[str, Any] = {
+        "cutoff": approximation_of(exact, True),
+        "approximate": approximation_of(exact, False),
+    }
+    if lasso:
+        candidates["lasso"] = default_lineup(False, "cp", None)["lasso"]
+    for number, support in enumerate(supports or [], 1):
+        candidates[f"support {number}"] = split_names([support], list(X.columns))
+    if coefficients is not None:
+        candidates["coefficients"] = _read_coefficients(coefficients)
+    validation = validate(X, y, sources, candidates=candidates, exact=exact, **settings)
+    validation.notes[:0] = notes
+    if as_json:
+        print_json(
+            {
+                "overview": _records(validation.overview.reset_index()),
+                "runs": _records(validation.table),
+                "notes": validation.notes,
+            }
+        )
+    else:
+        print(validation.summary())
+    if report is not None:
+        from .._report.reports import validation_report
+
+        write_files({report: validation_report(validation)})
+
+
+def run_compare(
+    inputs: Inputs,
+    reading: Reading,
+    methods: Words,
+    criterion: str,
+    scheduler: str | None,
+    settings: dict[str, Any],
+    as_json: bool,
+    report: str | None,
+) -> None:
+    check_outputs([report], files_of(inputs))
+    X, y, sources, notes = load(inputs, reading)
+    names = split_names(methods, []) if methods else None
+    comparison = compare(
+        X, y, sources, methods=names, criterion=criterion_of(criterion), scheduler=scheduler, **settings
+    )
+    comparison.notes[:0] = notes
+    if as_json:
+        print_json(
+            {
+                "train_rows": comparison.train_rows,
+                "test_rows": comparison.test_rows,
+                "methods": _records(comparison.table.reset_index()),
+                "frequencies": comparison.frequencies.to_dict(),
+                "notes": [*comparison.notes, CAVEAT],
+            }
+        )
+    else:
+        print(comparison.summary())
+    if report is not None:
+        from .._report.reports import comparison_report
+
+        write_files({report: comparison_report(comparison)})
+
+
+def _read_coefficients(file: str) -> dict[str, float]:
+    table = read_table(file, ReadOptions())
+    if len(table.names) != 2:
+        raise InputError(
+            f"{table.label} has {len(table.names)} columns. Give two: the feature's name and its coefficient."
+        )
+    names, values = (
+        table.values(table.names[0], as_text=True),
+        checked_numbers(table.values(table.names[1]), table.label),
+    )
+    return {
+        str(name): value
+        for name, value in zip(names, values, strict=True)
+        if str(name).strip("()").lower() != "intercept"
+    }
+
+
+def _records(frame: pd.DataFrame) -> Any:
+    """Through pandas, which writes NaN as null."""
+    return json.loads(frame.to_json(orient="records", double_precision=15))

@@ -1,0 +1,63 @@
+"""The methods that `compare` runs by default."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import KFold
+
+from .._core.arrays import Floats
+from .._estimators.approximate import ApproximateTLCpRegressor
+from .._estimators.exact import CpRegressor, TLCpRegressor
+from .._estimators.prepare import Rows, prepare
+
+
+class Standardised(RegressorMixin, BaseEstimator):
+    """A linear estimator on data prepared as for TLCp: on the target alone, or on all tasks stacked."""
+
+    def __init__(self, estimator: Any, pooled: bool = False) -> None:
+        self.estimator, self.pooled = estimator, pooled
+
+    def fit(self, X: Floats, y: Floats, sources: Any = ()) -> Self:
+        pairs = [(X, y), *(sources if self.pooled else ())]
+        prepared = prepare([Rows("a task", np.array(X), y, None) for X, y in pairs], True, True, [])
+        self.estimator_ = self._fit_prepared([found.task for found in prepared])
+        self.coef_, self.intercept_ = prepared[0].in_user_units(self.estimator_.coef_)
+        return self
+
+    def _fit_prepared(self, tasks: list[Any]) -> Any:
+        return clone(self.estimator).fit(
+            np.vstack([X for X, _ in tasks]), np.concatenate([y for _, y in tasks])
+        )
+
+    def predict(self, X: Floats) -> Floats:
+        prediction: Floats = X @ self.coef_ + self.intercept_
+        return prediction
+
+
+def default_lineup(has_sources: bool, criterion: str | float, time_limit: float | None) -> dict[str, Any]:
+    exact: dict[str, Any] = {
+        "criterion": criterion,
+        "time_limit": time_limit,
+        "threads": 1,
+        "progress": False,
+    }
+    lasso = LassoCV(cv=KFold(5, shuffle=True, random_state=0))  # shuffled, as pooled rows come task by task
+    lineup = {
+        "Cp": CpRegressor(**exact),
+        "pooled Cp": Standardised(CpRegressor(**exact), pooled=True),
+        "TLCp paper": TLCpRegressor(tuning="paper", **exact),
+        "TLCp evidence": TLCpRegressor(tuning="evidence", **exact),
+        "cutoff": ApproximateTLCpRegressor(criterion),
+        "lasso": Standardised(lasso),
+        "pooled lasso": Standardised(lasso, pooled=True),
+    }
+    if has_sources:
+        return lineup
+    return {
+        "Cp": lineup["Cp"],
+        "Cp evidence": lineup["TLCp evidence"],
+        "cutoff": lineup["cutoff"],
+        "lasso": lineup["lasso"],
+    }

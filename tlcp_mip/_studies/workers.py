@@ -1,0 +1,59 @@
+"""Run numbered jobs on local processes or on a Dask cluster, in order, with a progress bar."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import joblib
+from rich.console import Console
+from rich.progress import track
+
+from .._core.errors import InputError
+
+_Job = TypeVar("_Job")
+_Outcome = TypeVar("_Outcome")
+_CONNECT_SECONDS = 10
+
+
+def run_all(
+    work: Callable[[_Job, int], _Outcome],
+    job: _Job,
+    count: int,
+    n_jobs: int,
+    scheduler: str | None,
+    progress: bool | None,
+) -> list[_Outcome]:
+    """`job` should be a tuple. Joblib then sends it with each task, so losing a Dask worker loses no data."""
+    if n_jobs == 0:
+        raise InputError("n_jobs is 0. Pass a number of processes, or -1 for all cores.")
+    shown = sys.stderr.isatty() if progress is None else progress
+    with _cluster(scheduler) if scheduler else contextlib.nullcontext():
+        parallel = joblib.Parallel(n_jobs=-1 if scheduler else n_jobs, return_as="generator")
+        outcomes = parallel(joblib.delayed(work)(job, number) for number in range(count))
+        if shown:
+            outcomes = track(outcomes, "Fitting", total=count, console=Console(stderr=True), transient=True)
+        return list(outcomes)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('A scheduler needs Dask. Run: pip install "dask[distributed]"') from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check the address, or leave it out."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+        except TimeoutError as error:
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start one: dask worker {address}"
+            ) from error
+        with joblib.parallel_config(backend="dask", client=client):
+            yield client

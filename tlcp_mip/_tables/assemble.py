@@ -1,0 +1,257 @@
+"""From tables as read to a target and its sources: match columns, judge them, and drop incomplete rows."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.errors import InputError
+from .._core.wording import counted, folded, listing
+from .._estimators.kinds import Kind, holds_numbers, kind_of, level_name, level_names
+from .._estimators.matching import find_column, match_columns
+from .table import Table
+
+_IDENTIFIER = re.compile(
+    r"(?i:(?:.*[ _.-])?(?:id|no\.?|nr\.?|number|key)|id[ _.-].*|index|row|#|rownames)|.*[a-z]I[dD]"
+)
+_DATE_NAME = re.compile(r"(?i:(?:.*[ _.-])?(?:date|datum|timestamp)(?:[ _.-].*)?)|.*[a-z]Date")
+_Task = tuple[pd.DataFrame, pd.Series]
+
+
+class Roles(NamedTuple):
+    """What the user said about the columns, by name."""
+
+    response: str
+    features: Sequence[str] = ()
+    drop: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    task_column: str | None = None
+    target: str | None = None
+    sources: Sequence[str] = ()
+    by_position: bool = False
+
+
+class Assembled(NamedTuple):
+    X: pd.DataFrame
+    y: pd.Series
+    sources: dict[str, _Task]
+    notes: list[str]
+
+
+def split_names(values: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Lists may be separated by commas. A name that itself has a comma is given on its own."""
+    known = set(map(folded, names))
+    return [
+        part.strip()
+        for value in values
+        for part in ([value] if folded(value) in known else value.split(","))
+        if part.strip()
+    ]
+
+
+def rename_columns(tables: Sequence[Table], renames: Sequence[str]) -> None:
+    """Each OLD=NEW applies to every file that has a column OLD."""
+    pairs = [rename.partition("=") for rename in renames]
+    for old, mark, new in pairs:
+        if not mark or not new.strip():
+            raise InputError(f"--rename {old}: write it as OLD=NEW.")
+        find_column(
+            old, list(dict.fromkeys(folded(name) for table in tables for name in table.names)), "--rename"
+        )
+    new_names = {folded(old): new.strip() for old, _, new in pairs}
+    for table in tables if pairs else ():
+        names = [new_names.get(folded(name), name) for name in table.names]
+        if len(set(names)) < len(names):
+            raise InputError(f"--rename would give two columns of {table.label} one name. Choose another.")
+        table.frame = table.frame.set_axis(names, axis=1)
+
+
+def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
+    first, notes = tables[0], [note for table in tables for note in table.notes]
+    names = first.names
+
+    def named(values: Sequence[str], option: str) -> list[str]:
+        return [
+            names[find_column(name, names, f"{option} in {first.label}")]
+            for name in split_names(values, names)
+        ]
+
+    response = names[find_column(roles.response, names, f"--response in {first.label}")]
+    splitter = names[find_column(roles.task_column, names, "--task-column")] if roles.task_column else None
+    listed, categorical = named(roles.features, "--features"), set(named(roles.categorical, "--categorical"))
+    unwanted = {response, splitter, *named(roles.drop, "--drop")}
+    features = [name for name in dict.fromkeys(listed or names) if name not in unwanted]
+    columns = {name: first.values(name, name in categorical) for name in [response, *features]}
+    features = _without_clutter(first, columns, features, {*listed, *categorical}, notes)
+    wanted = [response, *features]
+    tasks = {first.label: pd.DataFrame({name: columns[name] for name in wanted}, copy=False)}
+    for table in tables[1:]:
+        theirs = _matched(first, table, wanted, roles.by_position, notes)
+        values = {
+            name: table.values(other, name in categorical) for name, other in zip(wanted, theirs, strict=True)
+        }
+        tasks[table.label] = pd.DataFrame(values, copy=False)
+    if splitter is not None:
+        tasks = (
+            _split_tasks(tasks.pop(first.label), first.values(splitter, as_text=True), roles, notes) | tasks
+        )
+
+    texts = {
+        name
+        for frame in tasks.values()
+        for name, dtype in frame.dtypes.items()
+        if not pd.api.types.is_numeric_dtype(dtype)
+    }
+    categorical |= {
+        name for name in texts - {response} if kind_of([frame[name] for frame in tasks.values()]) != "number"
+    }
+    pairs = {}
+    for label, frame in tasks.items():
+        frame = _complete_rows(_typed(frame, label, categorical - {response}, response), label, notes)
+        pairs[label] = (frame[features], frame[response])
+    return Assembled(*pairs.pop(next(iter(pairs))), pairs, notes)
+
+
+def checked_numbers(values: pd.Series, label: str, remedy: str = "") -> pd.Series:
+    if not holds_numbers(values):
+        parsed = values.map(lambda cell: cell if isinstance(cell, int | float) else np.nan).astype(float)
+        if len(wrong := values[parsed.isna() & values.notna()]):
+            more = f" (and {counted(len(wrong) - 1, 'more row')})" if len(wrong) > 1 else ""
+            raise InputError(
+                f"{label}, row {wrong.index[0]}, column {values.name!r}: {str(wrong.iloc[0])[:60]!r} is not a number{more}. "
+                f"Correct it, or name it with --missing if it marks a missing value.{remedy}"
+            )
+        values = parsed
+    values = values.astype(float)
+    if (infinite := np.isinf(values.to_numpy())).any():
+        row = values.index[infinite.argmax()]
+        raise InputError(
+            f"{label}, row {row}, column {values.name!r} is infinite. Correct it, or add --missing inf."
+        )
+    return values
+
+
+def _typed(frame: pd.DataFrame, label: str, categorical: set[str], response: str) -> pd.DataFrame:
+    remedy = " If the column holds categories, add it to --categorical."
+    columns = {
+        name: level_names(values).astype("category")
+        if name in categorical
+        else checked_numbers(values, label, "" if name == response else remedy)
+        for name, values in frame.items()
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _without_clutter(
+    table: Table, columns: dict[str, pd.Series], features: list[str], asked_for: set[str], notes: list[str]
+) -> list[str]:
+    kinds = {name: _clutter(columns[name], name in table.unnamed, name in asked_for) for name in features}
+    for kind, plural in (("date", "dates"), ("identifier", "identifiers"), ("empty", "empty")):
+        if found := [name for name in features if kinds[name] == kind]:
+            notes.append(f"Left out as {plural}: {listing(found)}.")
+    kept = [name for name in features if kinds[name] in ("number", "category")]
+    if not kept:
+        raise InputError(
+            " ".join(
+                [
+                    f"{table.label} has no usable feature besides the response.",
+                    *notes,
+                    "Check the file, --features and --drop.",
+                ]
+            )
+        )
+    return kept
+
+
+def _clutter(values: pd.Series, unnamed: bool, asked_for: bool) -> Kind | str:
+    name = str(values.name)
+    if values.first_valid_index() is None:
+        return "empty"
+    if not holds_numbers(values):
+        kind = kind_of([values])
+        return "category" if asked_for and kind == "identifier" else kind
+    if not asked_for and _DATE_NAME.fullmatch(name) and values.min() > 10_000:  # 20240131, or a serial number
+        return "date"
+    if not asked_for and (unnamed or _IDENTIFIER.fullmatch(name)):
+        present = values.dropna()
+        if (present % 1 == 0).all() and (present.is_unique or name.lower().endswith("id")):
+            return "identifier"
+    return "number"
+
+
+def _matched(first: Table, table: Table, wanted: list[str], by_position: bool, notes: list[str]) -> list[str]:
+    """This table's names for the wanted columns."""
+    if by_position or not (first.has_header or table.has_header):
+        if len(table.names) != len(first.names):
+            raise InputError(
+                f"{table.label} has {len(table.names)} columns and {first.label} has {len(first.names)}, so they "
+                "cannot be matched by position. Give them the same columns, or match them by name."
+            )
+        partner = dict(zip(first.names, table.names, strict=True))
+        unlike = [f"{partner[name]} as {name}" for name in wanted if folded(name) != folded(partner[name])]
+        notes.append(
+            f"{table.label}: columns matched by position"
+            + (f", taking {listing(unlike)}." if unlike else ".")
+        )
+        return [partner[name] for name in wanted]
+    remedy = "Use --rename OLD=NEW, or --drop; or --match position if the columns are in the same order."
+    theirs = [table.names[j] for j in match_columns(wanted, table.names, table.label, remedy)]
+    known = set(map(folded, first.names))
+    if extra := [name for name in table.names if folded(name) not in known]:
+        notes.append(f"{table.label}: left out {listing(extra)}, which {first.label} does not have.")
+    return theirs
+
+
+def _split_tasks(
+    frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    if lost := int(keys.isna().sum()):
+        notes.append(f"Dropped {counted(lost, 'row')} with no value in {keys.name}.")
+    groups = dict(list(frame.groupby(level_names(keys), sort=False)))
+    spelling = {folded(key): key for key in groups} | {key: key for key in groups}
+
+    def find(value: str, option: str) -> str:
+        key = spelling.get(level_name(value), spelling.get(folded(level_name(value))))
+        if key is None:
+            raise InputError(
+                f"{option}: no row has {keys.name} {value!r}. The values are: {listing(groups, 30)}."
+            )
+        return str(key)
+
+    if roles.target is None:
+        raise InputError(
+            f"--task-column needs --target. The values of {keys.name} are: {listing(groups, 30)}."
+        )
+    target = find(roles.target, "--target")
+    sources = [find(value, "--sources") for value in split_names(roles.sources, list(groups))]
+    if target in sources:
+        raise InputError(f"{keys.name} {target} is both the target and a source. Take it out of --sources.")
+    return {
+        f"{keys.name} {key}": groups[key]
+        for key in [target, *(sources or (key for key in groups if key != target))]
+    }
+
+
+def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+    missing = frame.isna()
+    incomplete = missing.any(axis=1)
+    if not incomplete.any():
+        return frame
+    counts = missing.sum()
+    where = listing(
+        (
+            f"{name} ({count:,})"
+            for name, count in counts[counts > 0].sort_values(ascending=False, kind="stable").items()
+        ),
+        40,
+    )
+    if incomplete.all():
+        raise InputError(
+            f"Every row of {label} has a missing value, in: {where}. Use --drop on such columns, or check --missing."
+        )
+    notes.append(
+        f"{label}: dropped {incomplete.sum():,} of {counted(len(frame), 'row')} for missing values in {where}."
+    )
+    return frame[~incomplete]

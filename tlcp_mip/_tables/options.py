@@ -1,0 +1,34 @@
+"""How to read one file, where its content does not settle that, and the limits on what is read."""
+
+from dataclasses import dataclass
+
+from .._core.errors import InputError
+from .._estimators.coding import MAX_CELLS
+
+MAX_BYTES = 8 * 2**30
+MAX_WORKBOOK_BYTES = 2 * 2**30  # unpacked
+MAX_WORKBOOK_CELLS = 50_000_000
+MAX_COLUMNS = 100_000
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means: work it out."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_rows: int = 0
+    missing: tuple[str, ...] = ()
+
+
+def require_size(label: str, rows: int, columns: int, cells: int = MAX_CELLS) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{label} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Keep fewer.")
+    if rows * columns > cells:
+        raise InputError(
+            f"{label} spans about {rows:,} rows by {columns:,} columns, and the limit for such a file is "
+            f"{cells:,} cells. Keep fewer rows or columns."
+        )

@@ -1,0 +1,240 @@
+"""Delimited text, and text in columns."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.errors import InputError
+from .cells import MISSING, is_blank, is_missing, is_number
+from .decoding import code_page, unicode_encoding
+from .layout import Layout, find_layout, sample_size
+from .options import ReadOptions, require_size
+from .table import Table, make_table, table_of_rows, usual_decimal
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")  # the first wins a tie
+_SAMPLE_BYTES = 2**22
+_LONGEST_LINE = 2**23
+_MISSING_SPELLINGS = sorted({form for word in MISSING for form in (word, word.upper())} | {"NaN", "Null"})
+
+
+def read_text(
+    file: IO[bytes], size: int, label: str, options: ReadOptions, as_text: bool | list[str]
+) -> Table:
+    """`as_text` keeps all columns, or the named ones, exactly as written."""
+    encoding = options.encoding or unicode_encoding(file.read(4096), label)
+    try:
+        return _read(file, size, encoding, label, options, as_text)
+    except UnicodeError as error:
+        if options.encoding or encoding != "utf-8":
+            raise InputError(
+                f"{label} is not valid {encoding}. Name its encoding with --encoding."
+            ) from error
+        file.seek(0)
+        foreign = b"".join(itertools.islice((line for line in file if not line.isascii()), 2_000))
+    encoding = code_page(foreign)
+    try:
+        table = _read(file, size, encoding, label, options, as_text)
+    except UnicodeError as error:
+        raise InputError(f"{label} is not UTF-8. Name its encoding with --encoding.") from error
+    table.notes.append(
+        f"{label} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
+    )
+    return table
+
+
+def _read(
+    file: IO[bytes], size: int, encoding: str, label: str, options: ReadOptions, as_text: bool | list[str]
+) -> Table:
+    file.seek(0)
+    try:
+        stream = io.TextIOWrapper(
+            file, encoding="utf-8-sig" if re.fullmatch("utf-?8", encoding.lower()) else encoding
+        )
+    except LookupError as error:
+        raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or gb18030.") from error
+    try:
+        lines = _first_lines(stream, options.skip_rows, label)
+        declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
+        hidden = max(options.skip_rows, bool(declared))
+        lines[:hidden] = ["\n"] * min(hidden, len(lines))
+        delimiter = (
+            options.delimiter or (declared and declared[1]) or max(_DELIMITERS, key=lambda d: _fit(lines, d))
+        )
+        rows, line_ends = _split(lines, delimiter)
+        require_size(label, size * len(lines) // max(sum(map(len, lines)), 1), max(map(len, rows), default=0))
+        layout = find_layout(rows, options, label)
+        decimal = options.decimal or usual_decimal(rows[layout.start :], None if delimiter == ";" else ".")
+        stream.seek(0)
+        if delimiter == " ":
+            return _read_columns(
+                stream.read().expandtabs().split("\n"), rows, layout, label, options, decimal
+            )
+        for _ in range(line_ends[layout.start - 1] if layout.start else 0):
+            stream.readline()
+        return make_table(
+            _parse(stream, delimiter, decimal, layout, label, as_text), layout, label, options, decimal
+        )
+    except csv.Error as error:
+        raise InputError(
+            f"{label} cannot be split into cells ({error}). Look for a quote that is not closed."
+        ) from error
+    finally:
+        stream.detach()
+
+
+def _first_lines(stream: IO[str], skipped: int, label: str) -> list[str]:
+    lines, characters = [], 0
+    while line := stream.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(f"{label} has a line of over {_LONGEST_LINE:,} characters. Keep fewer columns.")
+        lines.append(line)
+        characters += len(line) * (len(lines) > skipped)
+        if characters > _SAMPLE_BYTES or len(lines) > skipped + sample_size(characters // len(lines) // 8):
+            break
+    return lines
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The records, and the number of lines read after each."""
+    cleaned = [" ".join(line.split()) for line in lines] if delimiter == " " else lines
+    reader = csv.reader(cleaned, delimiter=delimiter, skipinitialspace=True)
+    records = [(row, reader.line_num) for row in reader]
+    return [row for row, _ in records], [end for _, end in records]
+
+
+def _fit(lines: list[str], delimiter: str) -> float:
+    """How well a delimiter does: rows of one length, and cells that hold one number each."""
+    try:
+        rows = [row for row in _split(lines, delimiter)[0] if not all(map(is_blank, row))]
+    except csv.Error:
+        return -1
+    rows = rows[len(rows) // 2 :][:30]
+    width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+    if width < 2:
+        return 0
+    cells = [cell for row in rows for cell in row[:200]]
+    clean = sum(
+        is_number(cell) or is_missing(cell) or not re.search(r"[\t;|]|,.*,|\d\s+-?\d|[,;]$", cell)
+        for cell in cells
+    )
+    numeric = any(map(is_number, cells))
+    # Coarse, so that a few odd rows do not outweigh the order of preference.
+    return (
+        (count > len(rows) / 2)
+        + (clean > 0.7 * len(cells))
+        + numeric
+        - (1.5 if delimiter == " " and not numeric else 0)
+    )
+
+
+def _parse(
+    stream: IO[str],
+    delimiter: str,
+    decimal: str | None,
+    layout: Layout,
+    label: str,
+    as_text: bool | list[str],
+) -> Any:
+    everything = as_text is True or decimal is None
+    wanted = {name.casefold() for name in as_text} if isinstance(as_text, list) else set()
+    names = layout.names or [str(j) for j in range(layout.width)]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are sorted out later
+            warnings.simplefilter("error", pd.errors.ParserWarning)  # it means that cells would be lost
+            frame = pd.read_csv(
+                stream,
+                sep=delimiter,
+                header=None,
+                names=range(layout.width + 1),  # one spare, for rows that end in a delimiter
+                index_col=False,
+                decimal=decimal if decimal and decimal != delimiter else ".",
+                dtype=object
+                if everything
+                else {j: object for j, name in enumerate(names) if name.casefold() in wanted},
+                keep_default_na=False,
+                na_values=[""] if as_text is True else _MISSING_SPELLINGS,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        if "EOF inside string" in str(error):
+            raise InputError(f"{label} has a quote that is never closed. Close or remove it.") from error
+        found = re.search(r"line (\d+)", str(error))
+        raise _too_many_cells(label, layout.start + int(found[1] if found else 1), layout.width) from error
+    spare = frame.pop(layout.width).dropna()
+    if len(overflow := spare[~spare.map(is_blank).astype(bool)]):
+        raise _too_many_cells(label, layout.start + 1 + overflow.index[0], layout.width)
+    return frame
+
+
+def _too_many_cells(label: str, row: int, width: int) -> InputError:
+    return InputError(
+        f"{label}: row {row} has more than the {width} cells of the other rows. Put quotes around a cell that "
+        "contains the delimiter, or give --delimiter."
+    )
+
+
+def _read_columns(
+    lines: list[str],
+    sample: list[list[str]],
+    layout: Layout,
+    label: str,
+    options: ReadOptions,
+    decimal: str | None,
+) -> Table:
+    """Split at spaces if every row then has the same length. Otherwise go by where the cells stand."""
+    rows, _ = _split(lines, " ")
+    named = layout.names is None or any(
+        len(row) in (layout.width - 1, layout.width) and len(row) == sum(map(bool, layout.names))
+        for row in sample[: layout.start]
+    )
+    if named and {len(row) for row in rows[layout.start :] if row} == {layout.width}:
+        return table_of_rows(rows, layout, label, options, decimal)
+    first = max(layout.start - 1, 0) if layout.names else layout.start
+    aligned = _aligned_cells(lines[first:])
+    if aligned is None:
+        odd = next(
+            (n for n, row in enumerate(rows[first:], first + 1) if row and len(row) != layout.width),
+            first + 1,
+        )
+        raise InputError(
+            f"{label}: row {odd} has another number of cells than the rest, and the columns do not line up. "
+            "Write NA for a missing value and quote text with spaces, or give --delimiter."
+        )
+    rows = [[] for _ in range(first)] + aligned
+    found = find_layout(rows[: first + sample_size(layout.width)], options, label)
+    return table_of_rows(rows, found._replace(notes=layout.notes), label, options, decimal)
+
+
+def _aligned_cells(lines: list[str]) -> list[list[str]] | None:
+    ink = np.zeros((2, max(map(len, lines)) + 2), dtype=bool)  # in the first line, and in the rest
+    for number, line in enumerate(lines):
+        ink[min(number, 1), 1 : len(line) + 1] |= np.frombuffer(
+            line.encode("utf-32-le"), dtype=np.uint32
+        ) != ord(" ")
+    spans = np.flatnonzero(np.diff(ink.any(axis=0))).reshape(-1, 2).tolist()
+    merged: list[list[int]] = []
+    for start, end in spans:
+        # A heading of two words leaves a span with nothing under it, or a span with nothing over it.
+        lopsided = merged and not all(
+            ink[side, a + 1 : b + 1].any() for side in (0, 1) for a, b in (merged[-1], (start, end))
+        )
+        if lopsided and start - merged[-1][1] == 1:
+            merged[-1][1] = end
+        else:
+            merged.append([start, end])
+    rows = [[line[start:end].strip() for start, end in merged] for line in lines]
+    jumbled = any(
+        len(parts := cell.split()) > 1 and all(map(is_number, parts)) and not is_number(cell)
+        for row in rows[1:]
+        for cell in row
+    )
+    return None if jumbled or len(merged) < 2 else rows
