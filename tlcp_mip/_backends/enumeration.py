@@ -61,7 +61,7 @@ def enumerate_subsets(run: Run, form: DenseForm) -> None:
     while not run.monitor.must_stop():
         ranking = incumbents.snapshot()
         done = visit(
-            walk, incumbents.limits, run.problem.penalty, ranking, incumbents.tolerance, _WORK_BETWEEN_CHECKS
+            walk, incumbents.limits, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS
         )
         incumbents.merge(ranking)
         if done:

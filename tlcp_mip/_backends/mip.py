@@ -49,6 +49,7 @@ class MipBackend:
             for part in run.parts():
                 if (model := self._build(run, part)) is not None:
                     self._close(run, model)
+        run.allowance = _SOLVER_NOISE * max(run.problem.penalty / 2, run.incumbents.best / 100)
         if run.frontier.finished and not self._calls:
             run.notes.append(
                 f"The shared bounds settled every feature, which left nothing for {self._name} to do."
@@ -74,7 +75,6 @@ class MipBackend:
         incumbents, frontier, part = run.incumbents, run.frontier, model.part
         solver, built_for, trusted = self._make_solver(), incumbents.cutoff, frontier.held
         allowance = _PROOF_TOLERANCE * model.unit
-        run.allowance = max(run.allowance, allowance)
         # The supports that the model admits and whose exact values we know.
         known = {
             selection[part.units].tobytes(): incumbents.value(selection)
@@ -102,17 +102,17 @@ class MipBackend:
                 if not run.monitor.must_stop():
                     run.fail(fault)
                 return
+            if model.is_outdated(incumbents.cutoff) and not run.monitor.must_stop():
+                frontier.push(part.state, trusted)
+                return
             # A support cut off by the big-M rows or a no-good cut is either ranked or above the cutoff.
             frontier.hold(max(frontier.held, min(bound, incumbents.cutoff)))
             run.record()
-            if frontier.held >= incumbents.cutoff - allowance - frontier.slack:
-                frontier.close(frontier.held)
+            if bound >= incumbents.cutoff - allowance - frontier.slack:
+                frontier.close(incumbents.cutoff if bound >= incumbents.cutoff - allowance else frontier.held)
                 return
             if outcome.end is not End.SOLVED:
                 run.monitor.stop(_STATUSES[outcome.end])
-            elif math.isinf(built_for) and incumbents.cutoff < math.inf:
-                frontier.push(part.state, frontier.held)  # a first cutoff makes for a far better model
-                return
             elif not model.refine(chosen) or math.isinf(value) or len(incumbents.ranking.values) > 1:
                 model.exclude(chosen)
                 known.pop(chosen.tobytes(), None)

@@ -15,6 +15,7 @@ from .._core.arrow import ArrowForm
 from .._core.form import DenseForm
 from .._core.result import Status
 from .._core.rules import FREE, IN
+from .._kernels.ranking import tie_width
 from .monitor import Monitor
 
 _POLISH_SECONDS = 0.7  # past the time limit, to leave a support that no single move improves
@@ -26,7 +27,7 @@ class Run:
         self.incumbents = Incumbents(form, n_best)
         self.frontier = Frontier(self.incumbents, gap)
         self.frontier.push(self.rules.state, self.problem.penalty * self.rules.min_size)
-        self.allowance = 0.0  # how far below the cutoff a bound may stay in a proof
+        self.allowance = 0.0  # what the back end's own tolerances may hide
         self.notes: list[str] = []
         self._root: Part | None = None
         self._polished, self._shown = b"", 0.0
@@ -58,9 +59,7 @@ class Run:
         self.record()
 
     def improve(self, part: Part, start: Mask) -> None:
-        tolerance = (
-            self.incumbents.tolerance if self.incumbents.best < math.inf else 1e-10 * self.problem.penalty
-        )
+        tolerance = tie_width(part.value + self.problem.penalty, self.incumbents.rounding)
         selection = local_optimum(part, start, tolerance, lambda: self.monitor.remaining < -_POLISH_SECONDS)
         self.incumbents.consider(selection)
 

@@ -9,6 +9,7 @@ from .._core.arrow import ArrowForm
 from .._core.form import DenseForm
 from .._core.rules import OUT
 from .._kernels.linalg import orthonormalise_blocks
+from .._kernels.ranking import tie_width
 from .incumbents import Incumbents
 
 
@@ -16,14 +17,14 @@ def find_fault(incumbents: Incumbents, exact_values: list[float], allowance: flo
     """Say what contradicts the claim that the first incumbent is optimal within `allowance`, if anything."""
     rules, form = incumbents.rules, incumbents.form
     best = incumbents.ranking.selections[0]
-    rounding = _rounding(incumbents)
+    rounding = _rounding(form)
     for claimed, exact in zip(incumbents.ranking.values.tolist(), exact_values, strict=False):
-        if not abs(claimed - exact) <= rounding + 1e-7 * exact:
+        if not abs(claimed - exact) <= tie_width(exact, rounding) + 1e-7 * exact:
             return f"a refit gives {form.floor + exact:.10g} where {form.floor + claimed:.10g} was claimed"
     if not rules.allows(best):
         return "the support breaks a rule"
     changes = flip_changes(form, best) + np.where(best, -1, 1) * rules.sizes * form.problem.penalty
-    for unit in (changes < -allowance - rounding - 1e-7 * exact_values[0]).nonzero()[0]:
+    for unit in (changes < -allowance - tie_width(exact_values[0], rounding)).nonzero()[0]:
         if rules.allows(best ^ (np.arange(len(best)) == unit)):
             name = form.problem.names[int(np.argmax(rules.unit_of == unit))]
             return f"{'dropping' if best[unit] else 'adding'} {name} lowers the objective"
@@ -54,11 +55,9 @@ def flip_changes(form: DenseForm | ArrowForm, selection: Mask) -> Floats:
     return np.where(selection, changes, -changes)
 
 
-def _rounding(incumbents: Incumbents) -> float:
-    """How far two sound computations of one value can differ. Huge, cancelling coefficients raise it."""
-    form = incumbents.form
+def _rounding(form: DenseForm | ArrowForm) -> float:
+    """How far two sound computations of a residual can differ. Huge, cancelling coefficients raise it."""
     size = math.sqrt(form.constant)
     if isinstance(form, DenseForm):
         size += float(np.abs(form.inverse @ form.rhs).sum())
-    error = 50 * EPSILON * size
-    return incumbents.tolerance + error * (2 * math.sqrt(max(incumbents.best, 0)) + error)
+    return 100 * EPSILON * size

@@ -14,7 +14,7 @@ class Frontier:
     """States wait here, lowest bound first. A worker holds the bound of the one that it took."""
 
     def __init__(self, incumbents: Incumbents, gap: float) -> None:
-        self._incumbents, self._gap = incumbents, gap
+        self._incumbents, self.gap = incumbents, gap
         self._waiting: list[tuple[float, int, Ints]] = []
         self._held: dict[int, float] = {}
         self._newest_first = itertools.count(0, -1)
@@ -32,7 +32,7 @@ class Frontier:
     def slack(self) -> float:
         """How far below the cutoff a bound may stay and still close its part, for the gap asked for."""
         best = self._incumbents.best
-        return self._gap * (self._incumbents.form.floor + best) if math.isfinite(best) else 0.0
+        return self.gap * (self._incumbents.form.floor + best) if math.isfinite(best) else 0.0
 
     def bound(self, held_at_least: float = -math.inf) -> float:
         with self.changed:

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Mask
 from .._core.arrow import ArrowForm
 from .._core.form import DenseForm, Fit
-from .._kernels.ranking import Limits, Ranking, offer
+from .._kernels.ranking import Limits, Ranking, offer, tie_width
 
 
 class Incumbents:
@@ -19,6 +19,7 @@ class Incumbents:
         self.ranking = Ranking(np.full(places, np.inf), np.full(places, -1), np.zeros((places, units), bool))
         slack = self.rules.slack
         self.limits = Limits(self.rules.matrix, self.rules.lower - slack, self.rules.upper + slack)
+        self.rounding = 1e-14 * math.sqrt(form.constant)
         self._fits: dict[bytes, Fit] = {}
         self._lock = threading.Lock()
 
@@ -33,10 +34,8 @@ class Incumbents:
 
     @property
     def tolerance(self) -> float:
-        """Values this close are a tie: ten digits, plus what rounding in the data's own scale can do."""
-        value = self.best if math.isfinite(self.best) else 0.0
-        rounding = 1e-14 * math.sqrt(self.form.constant)
-        return 1e-10 * value + rounding * (math.sqrt(value) + rounding)
+        """How close to the cutoff is a tie."""
+        return tie_width(self.cutoff, self.rounding)
 
     def selections(self) -> Mask:
         return self.ranking.selections[self.ranking.counts >= 0]
@@ -59,7 +58,7 @@ class Incumbents:
             return math.inf
         value = self.value(selection)
         with self._lock:
-            offer(self.ranking, value, int(self.rules.sizes @ selection), selection, self.tolerance)
+            offer(self.ranking, value, int(self.rules.sizes @ selection), selection, self.rounding)
         return value
 
     def snapshot(self) -> Ranking:
@@ -69,7 +68,6 @@ class Incumbents:
 
     def merge(self, found: Ranking) -> None:
         with self._lock:
-            tolerance = self.tolerance
             for value, count, selection in zip(*found, strict=True):
                 if count >= 0:
-                    offer(self.ranking, value, count, selection, tolerance)
+                    offer(self.ranking, value, count, selection, self.rounding)

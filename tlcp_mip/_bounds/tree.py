@@ -60,8 +60,9 @@ class Tree:
             price=problem.penalty,
             min_size=rules.min_size,
             max_size=rules.max_size,
-            tolerance=0.0,
-            slack=0.0,
+            rounding=incumbents.rounding,
+            gap=frontier.gap,
+            floor=part.form.floor,
             barrier=barrier,
             smallest_relaxed=_SMALLEST_RELAXED if goal == PROVE else 1,
             largest_relaxed=_LARGEST_RELAXED,
@@ -90,8 +91,7 @@ class Tree:
     def advance(self) -> bool:
         """Take one step, with the latest incumbents of all threads. True if it found better ones."""
         ranking = self._incumbents.snapshot()
-        settings = self._settings._replace(tolerance=self._incumbents.tolerance, slack=self._frontier.slack)
-        improved = explore(self._stack, settings, self._node, self._work, ranking, _WORK_PER_STEP)
+        improved = explore(self._stack, self._settings, self._node, self._work, ranking, _WORK_PER_STEP)
         if improved:
             self._incumbents.merge(ranking)
         self._frontier.close(float(self._node.lowest_discarded[0]))

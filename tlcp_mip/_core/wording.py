@@ -1,6 +1,7 @@
 """Small helpers for messages."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 
@@ -15,7 +16,7 @@ def counted(number: int, noun: str) -> str:
 
 def folded(name: object) -> str:
     """A name as it is matched: without case or stray spaces."""
-    return " ".join(str(name).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def closest(name: object, candidates: Sequence[str], cutoff: float = 0.5) -> str | None:

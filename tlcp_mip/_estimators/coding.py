@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError
-from .._core.wording import counted, listing
+from .._core.wording import counted, folded, listing
 from .kinds import holds_numbers, kind_of, level_names
 
 MAX_LEVELS = 200
@@ -90,7 +90,7 @@ def learn_coding(tables: Sequence[Any], names: list[str], intercept: bool, notes
         parts = [frame.iloc[:, index] for frame in frames]
         kind = kind_of(parts)
         if kind == "category":
-            categories[index] = _categories(parts, names[index], intercept)
+            categories[index] = _categories(parts, names[index], intercept, notes)
         elif kind != "number":
             left_out[index] = kind
     for kind in ("date", "identifier"):
@@ -139,7 +139,7 @@ def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
     return block
 
 
-def _categories(parts: list[pd.Series], name: str, intercept: bool) -> Categories:
+def _categories(parts: list[pd.Series], name: str, intercept: bool, notes: list[str]) -> Categories:
     counts = [Counter(level_names(part).value_counts().to_dict()) for part in parts]
     overall = sum(counts, Counter())
     levels = sorted(overall)
@@ -147,6 +147,14 @@ def _categories(parts: list[pd.Series], name: str, intercept: bool) -> Categorie
         raise InputError(
             f"Column {name!r} has {len(levels):,} levels, and a text column may have 1 to {MAX_LEVELS}. "
             "Merge rare levels, or drop the column."
+        )
+    spellings = Counter(folded(level).rstrip(".") for level in levels)
+    if doubtful := [
+        level for level in levels if spellings[folded(level).rstrip(".")] > 1 or overall[level] == 1
+    ]:
+        notes.append(
+            f"{name} has levels that look alike or occur only once: {listing(map(repr, doubtful))}. "
+            "Each counts as a level of its own, so correct any that are typing errors."
         )
     # The commonest level is the baseline, so that neither row order nor spelling decides it.
     baseline = (

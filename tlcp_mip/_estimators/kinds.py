@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from typing import Any, Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ def looks_like_dates(values: pd.Series) -> bool:
     sample = values.dropna().iloc[:_SAMPLE]
     dated = (
         isinstance(value, datetime.date | datetime.time | datetime.timedelta)
-        or _DATE.fullmatch(str(value).strip())
+        or _DATE.fullmatch(unicodedata.normalize("NFC", " ".join(str(value).split())))
         for value in sample
     )
     return sum(map(bool, dated)) > len(sample) / 2
@@ -58,4 +59,4 @@ def level_names(values: pd.Series) -> pd.Series:
 
 
 def level_name(value: Any) -> str:
-    return re.sub(r"^(-?\d+)\.0$", r"\1", str(value).strip())
+    return re.sub(r"^(-?\d+)\.0$", r"\1", unicodedata.normalize("NFC", " ".join(str(value).split())))

@@ -73,6 +73,7 @@ class PartModel:
     def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None]) -> None:
         room = max(cutoff - part.value, 0.0)
         self.part, self.unit, self.checkpoint = part, objective_unit(part, room), checkpoint
+        self._had_cutoff = math.isfinite(cutoff)
         self.beta = part.beta / math.sqrt(self.unit)
         self.prices = part.sizes * part.form.problem.penalty / self.unit
         self.model = model = pyo.ConcreteModel()
@@ -105,6 +106,11 @@ class PartModel:
             offset = float(row @ centre)
             self.add(offset, np.append(row[i:], -1), [*self.x[i:], residuals[i]], offset)
         return residuals
+
+    def is_outdated(self, cutoff: float) -> bool:
+        """Would this cutoff give far tighter big-M values, or a finer unit and so a finer proof?"""
+        finer = objective_unit(self.part, max(cutoff - self.part.value, 0.0)) < self.unit / 2
+        return finer or (math.isfinite(cutoff) and not self._had_cutoff)
 
     def start_from(self, chosen: Mask | None) -> None:
         for variable in self.model.component_data_objects(pyo.Var):

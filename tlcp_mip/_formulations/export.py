@@ -38,7 +38,8 @@ def export_model(problem: Problem, path: PathLike) -> None:
         for stem, name in zip(stems, problem.names, strict=True)
     )
     with replacing(path) as draft:
-        model.write(str(draft), format=ending[1:], io_options={"labeler": label}, int_marker=True)
+        markers = {"int_marker": True} if ending == ".mps" else {}
+        model.write(str(draft), format=ending[1:], io_options={"labeler": label}, **markers)
         draft.write_text(legend + draft.read_text(), encoding="utf-8")
 
 

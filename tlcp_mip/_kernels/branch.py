@@ -21,7 +21,7 @@ from .node import (
     settle,
 )
 from .perspective import Relaxation
-from .ranking import Ranking, allowed, offer
+from .ranking import Ranking, allowed, offer, tie
 
 _REVISIT_SHARE = 0.1  # fixing more of a node's units than this earns it a new bound before it branches
 
@@ -36,7 +36,14 @@ def explore(
     while budget > 0 and not ends[2] and 0 < ends[1] - ends[0] < capacity:
         slot = (ends[1] - 1) % capacity
         state, live = stack.state[slot], stack.live[slot]
-        limit = min(ranking.values[-1] + settings.tolerance - settings.slack, 1e300)
+        # Both margins follow the cutoff, which may fall by many orders of magnitude within one call.
+        cutoff = min(ranking.values[-1], 1e300)
+        tolerance = tie(cutoff, settings.rounding)
+        limit = (
+            cutoff
+            + tolerance
+            - (settings.gap * (settings.floor + ranking.values[0]) if cutoff < 1e300 else 0.0)
+        )
         tuning = settings.goal == TUNE
         if tuning:
             limit = math.inf
@@ -52,11 +59,11 @@ def explore(
         )
         budget -= 1000 + 20 * size * size
         whole = value + price * columns
-        if whole <= ranking.values[-1] + settings.tolerance and least <= columns <= most:
+        if whole <= cutoff + tolerance and least <= columns <= most:
             for unit in range(len(state)):
                 node.selection[unit] = state[unit] != OUT
             if allowed(node.selection, settings.limits):
-                improved |= offer(ranking, whole, chosen + columns, node.selection, settings.tolerance)
+                improved |= offer(ranking, whole, chosen + columns, node.selection, settings.rounding)
             budget -= 10 * len(ranking.values)
 
         for j in range(count):
@@ -65,7 +72,7 @@ def explore(
                 stack.cov[slot], stack.beta[slot], start, width, start, 0 * width, work.block
             )
         bound = max(numbers[slot, BOUND], value + drop_bound(node, count, price, least, most))
-        tied = not tuning and bound >= ranking.values[-1] - settings.tolerance
+        tied = not tuning and bound >= cutoff - tolerance
         if (
             not count
             or _exceeds(bound, limit, node)

@@ -46,8 +46,9 @@ class Settings(NamedTuple):
     price: float
     min_size: int
     max_size: int
-    tolerance: float
-    slack: float
+    rounding: float
+    gap: float
+    floor: float
     barrier: float  # as a share of the price
     smallest_relaxed: int
     largest_relaxed: int

@@ -1,5 +1,6 @@
 """The best selections so far, in order. Ties go to fewer columns, then to earlier ones."""
 
+import math
 from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask
@@ -31,19 +32,35 @@ def allowed(selection: Mask, limits: Limits) -> bool:
     return True
 
 
+def tie_width(value: float, rounding: float) -> float:
+    """Values this close are a tie: ten digits, plus what an error of `rounding` in a residual can do."""
+    return (
+        1e-10 * value + rounding * (math.sqrt(value) + rounding)
+        if 0 < value < math.inf
+        else rounding * rounding
+    )
+
+
+tie = helper(tie_width)
+
+
 @kernel
-def offer(ranking: Ranking, value: float, count: int, selection: Mask, tolerance: float) -> bool:
+def offer(ranking: Ranking, value: float, count: int, selection: Mask, rounding: float) -> bool:
     """Give the selection its place, if it earns one and has none yet."""
     values, counts, selections = ranking
     places, units = selections.shape
-    place = places
+    place, tolerance = places, tie(value, rounding)
     for other in range(places - 1, -1, -1):
         if value > values[other] + tolerance:
             break
         unit = 0
         while unit < units and selection[unit] == selections[other, unit]:
             unit += 1
-        if value < values[other] - tolerance or count < counts[other] or (count == counts[other] and unit < units and selection[unit]):
+        if (
+            value < values[other] - tolerance
+            or count < counts[other]
+            or (count == counts[other] and unit < units and selection[unit])
+        ):
             place = other
     if place == places:
         return False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask
 from .jit import helper, kernel
-from .ranking import Limits, Ranking, allowed, offer
+from .ranking import Limits, Ranking, allowed, offer, tie
 
 
 class Walk(NamedTuple):
@@ -25,22 +25,21 @@ class Walk(NamedTuple):
 
 
 @kernel
-def visit(
-    walk: Walk, limits: Limits, price: float, ranking: Ranking, tolerance: float, budget: float
-) -> bool:
+def visit(walk: Walk, limits: Limits, price: float, ranking: Ranking, rounding: float, budget: float) -> bool:
     """Go on until the budget of work is spent. True when every subset has been seen."""
     depth, count, size = walk.depth[0], len(walk.units), walk.starts[-1]
+    margin = tie(ranking.values[-1], rounding)
     while depth >= 0 and budget > 0:
         chosen, source = walk.chosen[depth], walk.source[depth]
         if depth == count or chosen + 1 > limits.upper[0]:
             value = walk.losses[depth] + price * chosen
             for row in range(walk.starts[depth], size):
                 value += walk.factors[source, row, size] ** 2
-            if value <= ranking.values[-1] + tolerance:
+            if value <= ranking.values[-1] + margin:
                 for rest in range(depth, count):
                     walk.selection[walk.units[rest]] = False
                 if allowed(walk.selection, limits):
-                    offer(ranking, value, chosen, walk.selection, tolerance)
+                    offer(ranking, value, chosen, walk.selection, rounding)
                 budget -= len(ranking.values) + limits.matrix.size
             depth -= 1
             continue

@@ -12,6 +12,7 @@ MISSING = frozenset([
 MISSING_NUMBER = frozenset(["none", "unknown", "n.d.", "nd"])  # among text, these may well be levels
 
 _CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
+_PLAIN_FORMS = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _SPACER = r"[ '’_]"
 _PATTERNS = {
     decimal: re.compile(
@@ -41,7 +42,7 @@ def is_blank(cell: Any) -> bool:
 
 def to_number(cell: str, decimal: str) -> float | None:
     """Takes thousands separators, a currency sign, a percentage, and a minus sign in its usual forms."""
-    text = _CURRENCY.sub(r"\1", " ".join(cell.lower().replace("−", "-").replace("–", "-").split()))
+    text = _CURRENCY.sub(r"\1", " ".join(cell.lower().translate(_PLAIN_FORMS).split()))
     if text in _WORDS:
         return _WORDS[text]
     divisor = 100 if text.endswith("%") else 1

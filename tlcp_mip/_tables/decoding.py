@@ -36,7 +36,9 @@ def unicode_encoding(head: bytes, label: str) -> str:
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     if b"\0" in head.rstrip(b"\0"):
-        raise InputError(f"{label} is not text, a workbook or Parquet. Unpack it, or save it as CSV.")
+        raise InputError(
+            f"{label} has NUL bytes, so it is damaged or not text. Unpack it, or save it again as CSV."
+        )
     return "utf-8"
 
 

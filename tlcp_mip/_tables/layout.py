@@ -79,7 +79,7 @@ def find_layout(rows: Sequence[Sequence[Any]], options: ReadOptions, label: str)
         ),
         default=0,
     )
-    names = [" ".join(level_name(cell).split()) for cell in filled[place][1]]
+    names = [level_name(cell) for cell in filled[place][1]]
     if len(names) == width - 1 and columns[-1] and len(set(map(str, columns[0]))) == len(columns[0]):
         names.insert(0, "")  # R leaves out the heading of its row names
     start, notes = filled[place][0] + 1, _skipped(place, label)

@@ -50,6 +50,9 @@ def approximate(
     )
     fitted[:, gains <= penalty] = 0
     mapped = np.array([basis @ row for basis, row in zip(directions.bases, fitted, strict=True)])
+    # Where the columns are already orthogonal, rounding must not bring a dropped one back.
+    noise_floor = 1e-13 * np.abs(fitted).max(initial=0) * np.sqrt(squared_norms(directions.bases[0]))
+    mapped[:, (np.abs(mapped) < noise_floor).all(axis=0)] = 0
     variances = directions.bases[0] ** 2 @ (1 / np.where(seen[0], precisions[0], precisions.sum(axis=0)))
     return Approximation(mapped, np.abs(mapped[0]) / np.sqrt(np.where(variances > 0, variances, 1)), penalty)
 

@@ -20,4 +20,6 @@ class Glpk(ClassicSolver):
 
     def judge(self, results: Any, request: Request) -> tuple[End, float]:
         end, bound = super().judge(results, request)
+        if "HAS NO PRIMAL FEASIBLE SOLUTION" in self.pyomo._log:  # Pyomo knows only older wordings of this
+            end = End.INFEASIBLE
         return end, bound - 1e-7 * (1 + abs(bound))  # GLPK's fixed tolerance for discarding a node

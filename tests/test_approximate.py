@@ -1,0 +1,155 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import LassoCV
+from support import diabetes_tasks, linear_tasks, orthogonal_design
+
+import brute_force
+from benchmarks.ladder import synthetic
+from tlcp_mip import (
+    ApproximateCpRegressor,
+    ApproximateTLCpRegressor,
+    CpRegressor,
+    InputError,
+    TLCpRegressor,
+    validate,
+)
+
+RAW = {"fit_intercept": False, "standardize": False}
+
+
+@pytest.mark.parametrize("sources", [0, 1, 3])
+def test_it_is_exact_on_orthogonal_designs(sources):
+    random = np.random.default_rng(sources)
+    beta = np.array([1, 0, 0.3, 0, -0.5, 0.1])
+    target, *others = [
+        (X, X @ beta + random.normal(size=30))
+        for X in (orthogonal_design(random, 30, 6) for _ in range(sources + 1))
+    ]
+    model, exact = (
+        ApproximateTLCpRegressor(cutoff=False, **RAW).fit(*target, others),
+        TLCpRegressor(**RAW).fit(*target, others),
+    )
+    assert model.coef_ == pytest.approx(exact.coef_, abs=1e-12)
+    assert model.result_.objective == pytest.approx(exact.result_.objective)
+    assert model.result_.status == "approximate"
+
+
+@pytest.mark.parametrize("cutoff", [False, True])
+@pytest.mark.parametrize(
+    "tasks",
+    [
+        diabetes_tasks(),
+        linear_tasks(0, (30, 30, 50), 12, 0.5),
+        linear_tasks(0, (8, 9), 40),
+        linear_tasks(0, (8, 90), 12),
+    ],
+)
+def test_row_order_does_not_matter(tasks, cutoff):
+    model = ApproximateTLCpRegressor(cutoff=cutoff, noise_variance=1)
+    expected = model.fit(*tasks[0], tasks[1:]).coef_
+    for seed in range(5):
+        orders = [np.random.default_rng(seed).permutation(len(y)) for _, y in tasks]
+        target, *sources = [(X[rows], y[rows]) for (X, y), rows in zip(tasks, orders, strict=True)]
+        assert model.fit(*target, sources).coef_ == pytest.approx(expected, abs=1e-9)
+
+
+def test_with_few_rows_it_thresholds_the_singular_directions():
+    (X, y), (_, other) = linear_tasks(0, (12, 12), features=300)
+    left, singular, right = np.linalg.svd(X, full_matrices=False)
+    along = left.T @ y
+    expected = right.T @ np.where(along**2 > 2 * 40, along / singular, 0)
+    assert ApproximateCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y).coef_ == pytest.approx(
+        expected
+    )
+    model = ApproximateTLCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y, [(X, other)])
+    rotated = TLCpRegressor(noise_variance=40, max_dissimilarity=None, **RAW).fit(
+        left * 12**0.5, y, [(left * 12**0.5, other)]
+    )
+    assert model.coef_ == pytest.approx(right.T @ (rotated.coef_ * 12**0.5 / singular))
+    with pytest.raises(InputError, match="Give noise_variance"):
+        ApproximateCpRegressor().fit(X, y)
+
+
+def test_a_source_with_another_design_helps_a_short_target():
+    target, source = linear_tasks(1, (8, 200), features=20, spread=0.02)
+    model = ApproximateTLCpRegressor(noise_variance=1, **RAW)
+    alone, helped = (
+        np.linalg.norm(model.fit(*target, sources).coef_ - np.arange(1, 21) % 2) for sources in ([], [source])
+    )
+    assert helped < alone / 2
+
+
+def test_thirty_thousand_features():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(30, 30_000))
+    model = ApproximateCpRegressor(noise_variance=0.01).fit(X, 3 * X[:, 7])
+    assert np.abs(model.coef_).argmax() == 7
+
+
+@pytest.mark.parametrize("fault", ["duplicate", "constant", "nearly", "different"])
+def test_degenerate_columns_give_finite_coefficients_and_a_note(fault):
+    (X, y), (Z, z) = linear_tasks(2)
+    X[:, 5] = {"constant": 3, "nearly": X[:, 0] + 1e-5 * X[:, 5]}.get(fault, X[:, 0])
+    if fault == "different":
+        Z[:, 3] = Z[:, 2] + 1e-4 * Z[:, 3]
+    model = ApproximateTLCpRegressor(max_dissimilarity=None, order=range(6)).fit(X, y, [(Z, z)])
+    assert np.abs(model.result_.coef).max() < 2
+    assert "x5" in model.notes_[0]
+    assert fault != "different" or "x3" in model.notes_[1]
+
+
+def test_many_rows_do_not_drop_every_column():
+    X = np.random.default_rng(0).normal(size=(1_100_000, 2))
+    assert ApproximateCpRegressor(noise_variance=1).fit(X, X @ [1, 2]).coef_ == pytest.approx([1, 2])
+
+
+def test_validate_against_brute_force():
+    tasks = linear_tasks(3)
+    exact = TLCpRegressor(**RAW).fit(*tasks[0], tasks[1:])
+    problem, support = exact.problem_, exact.result_.support
+    settings = {"weights": problem.weights, "coupling": problem.coupling, "penalty": problem.penalty}
+    moved = exact.coef_ + 0.1 * (np.arange(6) == 0)
+    candidates = {
+        "same": exact.coef_,
+        "moved": moved,
+        "indices": [0, 1],
+        "names": ["x0", "x1"],
+        "mask": np.arange(6) < 2,
+        "none": [],
+        "lasso": LassoCV(),
+    }
+    table = validate(*tasks[0], tasks[1:], candidates=candidates, exact=exact).table.set_index("candidate")
+    assert table.loc["same", ["excess", "refit_excess", "distance"]].tolist() == pytest.approx(
+        [0, 0, 0], abs=1e-9
+    )
+    for name, columns in [("indices", [0, 1]), ("names", [0, 1]), ("mask", [0, 1]), ("none", [])]:
+        assert table.loc[name, "refit_objective"] == pytest.approx(
+            brute_force.refit(tasks, columns, **settings)[0]
+        )
+    assert table.loc["names", "missed"] == tuple(f"x{j}" for j in support if j > 1)
+    assert table.loc["lasso", "excess"] > table.loc["lasso", "refit_excess"] > -1e-9
+
+    # With the target's coefficients held, the source solves a ridge regression towards them.
+    (X, y), (Z, z), pull = tasks[0], tasks[1], problem.coupling[support] / 4
+    held, Z = moved[support], Z[:, support]
+    source = np.linalg.solve(
+        problem.weights[1] * Z.T @ Z + np.diag(pull), problem.weights[1] * Z.T @ z + pull * held
+    )
+    rss = [((y - X @ moved) ** 2).sum(), ((z - Z @ source) ** 2).sum()]
+    expected = problem.weights @ rss + pull @ (held - source) ** 2 + problem.penalty * len(support)
+    assert table.loc["moved", ["objective", "distance"]].tolist() == pytest.approx([expected, 0.1])
+
+
+def test_validate_gives_a_range_when_the_solve_stops_early():
+    X, y = synthetic(40, 0.8, 1, 0)[0]
+    truth, cut_short = validate(X, y), validate(X, y, exact=CpRegressor(time_limit=0))
+    assert (cut_short.table["excess"] <= truth.table["excess"] + 1e-9).all()
+    assert (truth.table["excess"] < cut_short.table["excess_max"]).all()
+    assert ("excess_max" in cut_short.summary(), "excess_max" in truth.summary()) == (True, False)
+
+
+def test_validate_over_resamples():
+    target, source = linear_tasks(4)
+    first, second = (validate(*target, [source], resamples=5, random_state=1).table for _ in range(2))
+    assert first["optimum"].nunique() == 5
+    assert first["excess"].tolist() == second["excess"].tolist()

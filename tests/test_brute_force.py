@@ -1,0 +1,154 @@
+"""Every back end against a brute force that shares no code with it."""
+
+import functools
+
+import brute_force
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_problems import KINDS, random_problem, random_rules
+from support import ALL_SOLVERS, CORE_SOLVERS, MIQP_SOLVERS, need
+
+from tlcp_mip import Problem, solve
+from tlcp_mip._backends import solve as solving
+from tlcp_mip._bounds import presolve, tree
+
+
+@functools.cache
+def solved(seed, kind=None):
+    arguments = random_problem(seed, kind)
+    return arguments, brute_force.ranking(**arguments)
+
+
+def ruled(seed, linear):
+    arguments, ranking = solved(seed)
+    features = arguments["tasks"][0][0].shape[1]
+    rules = random_rules(seed, features, ranking[0][1], linear)
+    return Problem(**arguments, **rules), [
+        entry for entry in ranking if brute_force.allowed(entry[1], features, **rules)
+    ]
+
+
+def assert_best(result, ranking, places=1):
+    if not ranking:
+        assert (result.status, result.objective, len(result.support)) == ("infeasible", np.inf, 0)
+        return
+    assert result.status == "optimal", result.notes
+    assert [value for value, _ in result.best] == pytest.approx(
+        [value for value, _ in ranking[:places]], rel=1e-8
+    )
+    values = {tuple(support): value for value, support in ranking}
+    assert [values[tuple(support)] for _, support in result.best] == pytest.approx(
+        [v for v, _ in result.best], rel=1e-8
+    )
+    assert len({tuple(support) for _, support in result.best}) == len(result.best)
+    assert result.bound == result.objective
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("solver", ALL_SOLVERS)
+def test_optimum(solver, kind):
+    need(solver)
+    for seed in range(8 if solver in CORE_SOLVERS else 2):
+        arguments, ranking = solved(100 * KINDS.index(kind) + seed, kind)
+        result = solve(Problem(**arguments), solver)
+        assert_best(result, ranking)
+        expected = brute_force.refit(support=result.support, **arguments)[1]
+        for (X, y), found, wanted in zip(arguments["tasks"], result.coef, expected, strict=True):
+            assert X @ found == pytest.approx(X @ wanted, abs=1e-6 * np.abs(y).max())
+
+
+def test_the_collection_holds_what_it_promises():
+    cases = [solved(100 * KINDS.index(kind) + seed, kind) for kind in KINDS for seed in range(8)]
+    assert {len(arguments["tasks"]) for arguments, _ in cases} == {1, 2, 3, 4}
+    shares = {len(ranking[0][1]) / arguments["tasks"][0][0].shape[1] for arguments, ranking in cases}
+    assert {0, 1} <= shares
+    outcomes = [(ruled(seed, True)[1], solved(seed)[1]) for seed in range(12)]
+    assert any(not allowed for allowed, _ in outcomes)
+    assert sum(bool(allowed) and allowed[0] != free[0] for allowed, free in outcomes) > 5
+
+
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize("solver", ALL_SOLVERS)
+def test_rules(solver, linear):
+    need(solver)
+    for seed in range(40 if solver in CORE_SOLVERS else 12):
+        problem, ranking = ruled(seed, linear)
+        assert_best(solve(problem, "auto" if linear and solver == "search" else solver), ranking)
+
+
+@pytest.mark.parametrize("solver", ALL_SOLVERS)
+def test_n_best(solver):
+    need(solver)
+    places = 12 if solver in ("search", "enumerate") else 3
+    for seed in range(20 if solver in CORE_SOLVERS else 4):
+        problem, ranking = ruled(seed, linear=solver != "search" and seed % 2)
+        assert_best(solve(problem, solver, n_best=places), ranking, places)
+
+
+@pytest.mark.parametrize("solver", MIQP_SOLVERS)
+def test_outer_approximation_by_choice(solver):
+    need(solver)
+    for seed in range(4):
+        problem, ranking = ruled(seed, linear=True)
+        assert_best(solve(problem, solver, formulation="outer"), ranking)
+
+
+@pytest.fixture
+def no_warm_start(monkeypatch):
+    """Local search finds most optima by itself, which would hide a bound that cuts them off."""
+    monkeypatch.setattr("tlcp_mip._backends.run.local_optimum", lambda part, *_: part.state == 1)
+
+
+@pytest.mark.usefixtures("no_warm_start")
+@pytest.mark.parametrize("smallest_relaxed", [1, 1000])
+def test_either_bound_alone(monkeypatch, smallest_relaxed):
+    monkeypatch.setattr(tree, "_SMALLEST_RELAXED", smallest_relaxed)
+    for seed in range(60):
+        arguments, ranking = solved(seed)
+        assert_best(solve(Problem(**arguments), "search"), ranking)
+        problem, ranking = ruled(seed, linear=False)
+        assert_best(solve(problem, "search", n_best=3), ranking, 3)
+
+
+@pytest.mark.usefixtures("no_warm_start")
+@pytest.mark.parametrize("close_calls", [1, 1000])
+def test_highs_with_all_or_no_fixing(monkeypatch, close_calls):
+    monkeypatch.setattr(presolve, "_CLOSE_CALLS", close_calls)
+    for seed in range(20):
+        problem, ranking = ruled(seed, linear=seed % 3 == 0)
+        assert_best(solve(problem, "highs"), ranking)
+
+
+@pytest.mark.usefixtures("no_warm_start")
+@pytest.mark.parametrize("solver", ["search", "enumerate", "highs", "scip"])
+def test_a_first_incumbent_that_is_far_off_does_not_widen_the_tolerances(solver):
+    need(solver)
+    for seed in range(9, 70, 10):
+        arguments, ranking = solved(seed, "sharp")
+        assert_best(solve(Problem(**arguments), solver), ranking)
+        assert solve(Problem(**arguments), solver, gap=1e-3).objective <= ranking[0][0] / (1 - 1e-3)
+
+
+@pytest.mark.usefixtures("no_warm_start")
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(seed=st.integers(0, 10**6), features=st.integers(12, 16), with_rules=st.booleans())
+def test_search_against_enumeration_on_larger_problems(seed, features, with_rules):
+    arguments = random_problem(seed, features=features)
+    rules = random_rules(seed, features, list(range(features // 2)), linear=False) if with_rules else {}
+    problem = Problem(**arguments, **rules)
+    found, expected = solve(problem, "search"), solve(problem, "enumerate")
+    assert found.status == expected.status
+    assert found.objective == pytest.approx(expected.objective, rel=1e-8)
+
+
+def test_the_many_task_search(monkeypatch):
+    monkeypatch.setattr(solving, "has_many_tasks", lambda problem: True)
+    for seed in range(30):
+        problem, ranking = ruled(seed, linear=False)
+        result = solve(problem, "search", n_best=2)
+        assert_best(result, ranking, 2)
+        if ranking:
+            expected = brute_force.refit(support=result.support, **solved(seed)[0])[1]
+            assert result.coef == pytest.approx(expected, rel=1e-4)
