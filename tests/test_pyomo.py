@@ -88,6 +88,7 @@ def test_a_constraint_added_in_pyomo(solver):
         lambda m: m.add_component("c", pyo.Constraint(expr=m.z[0] * m.z[1] <= 0)),
         lambda m: m.objective.set_value(m.objective.expr + m.z[0]),
         lambda m: m.above.deactivate(),
+        lambda m: m.above[0, 0].set_value(m.z[0] <= 0),
         lambda m: m.x[0, 0].setub(0),
     ],
 )

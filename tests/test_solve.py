@@ -158,6 +158,21 @@ def test_stiff_coupling_is_pooling(coupling):
     assert result.coef == pytest.approx(np.tile(pooled.coef, (2, 1)), abs=1e-9)
 
 
+@pytest.mark.parametrize("solver", ["enumerate", "highs", "scip"])
+def test_badly_scaled_constraints_hold_exactly(solver):
+    need(solver)
+    prohibitive = LinearConstraint([1, 1, 1, 1, 1, 1e13], -np.inf, 1)
+    assert solve(Problem([(X, y)], constraints=prohibitive), solver).objective == solve(Problem([(X, y)], max_size=1)).objective
+    budget = LinearConstraint([0.1, 1, 0.2, 1, 1, 1], 0.3, 0.3)
+    assert solve(Problem([(X, y)], constraints=budget), solver).support.tolist() == [0, 2]
+
+
+def test_many_tasks_under_a_size_limit():
+    problem = tune(linear_tasks(0, [40] * 45, features=28, spread=0.01), min_size=27, max_size=27)
+    assert set(range(0, 28, 2)) < set(solve(problem).support)
+    assert len(solve(dataclasses.replace(problem, min_size=0, max_size=2), time_limit=3).support) == 2
+
+
 def test_enumeration_refuses_only_what_it_cannot_finish():
     problem = tune(synthetic(45, 0.35, 1, seed=0))
     with pytest.raises(InputError, match="solver='search'"):
@@ -202,6 +217,8 @@ def test_problems_and_results_survive_pickling():
         ({"include": [1], "exclude": [1]}, "also excluded"),
         ({"include": [0, 1], "max_size": 1}, "max_size is 1"),
         ({"min_size": 3, "max_size": 2}, "exceeds"),
+        ({"constraints": LinearConstraint(np.ones(6), 3, 2)}, "infeasible"),
+        ({"penalty": 1e308}, "Scale all"),
         ({"groups": [0, 1]}, "one label per column"),
         ({"constraints": LinearConstraint([1, 1], 0, 1)}, "2 coefficients for 6"),
         ({"tasks": [(np.ones((2, 5001)), y[:2])]}, "approximate"),

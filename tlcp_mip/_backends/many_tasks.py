@@ -16,8 +16,11 @@ def has_many_tasks(problem: Problem) -> bool:
 
 def search_many_tasks(run: Run, form: ArrowForm) -> None:
     incumbents, frontier, penalty = run.incumbents, run.frontier, run.problem.penalty
+    if run.rules.sizes @ (run.rules.state != OUT) > run.rules.max_size:
+        _select_forwards(run)
     while (taken := frontier.take()) is not None and not run.monitor.must_stop():
         state, bound = taken[0].copy(), taken[1]
+        state[(state == FREE) & (run.rules.sizes > run.rules.max_size - run.rules.sizes @ (state == IN))] = OUT
         free = np.flatnonzero(state == FREE)
         loss, drop_costs = form.drop_costs(state != OUT, free)
         if loss + penalty * run.rules.sizes @ (state != OUT) <= incumbents.cutoff + incumbents.tolerance:
@@ -34,3 +37,16 @@ def search_many_tasks(run: Run, form: ArrowForm) -> None:
             state[unit] = IN
             value += penalty * run.rules.sizes[unit]
         run.record()
+
+
+def _select_forwards(run: Run) -> None:
+    """The search works down from the full support, so under a size limit it needs an incumbent from below."""
+    rules, chosen = run.rules, run.rules.state == IN
+    while not run.monitor.must_stop():
+        fits = (rules.state == FREE) & ~chosen & (rules.sizes <= rules.max_size - rules.sizes @ chosen)
+        trials = (chosen | (np.arange(len(chosen)) == unit) for unit in np.flatnonzero(fits))
+        best = min((trial for trial in trials if not run.monitor.must_stop()), key=run.incumbents.value, default=None)
+        if best is None:
+            return
+        chosen = best
+        run.incumbents.consider(chosen)

@@ -129,7 +129,7 @@ def _conclude(run: Run, solver: str) -> Result:
         status = run.monitor.stopped or Status.UNVERIFIED
     elif not values:
         status = Status.INFEASIBLE
-    elif frontier.lowest_discarded < incumbents.cutoff - incumbents.tolerance:
+    elif frontier.gap and frontier.lowest_discarded < incumbents.cutoff - incumbents.tolerance:
         status = Status.GAP_LIMIT
     elif fault := find_fault(incumbents, values, run.allowance):
         run.fail(fault)

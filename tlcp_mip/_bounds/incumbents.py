@@ -17,8 +17,7 @@ class Incumbents:
         units = len(self.rules.sizes)
         places = min(places, 2**units)
         self.ranking = Ranking(np.full(places, np.inf), np.full(places, -1), np.zeros((places, units), bool))
-        slack = self.rules.slack
-        self.limits = Limits(self.rules.matrix, self.rules.lower - slack, self.rules.upper + slack)
+        self.limits = Limits(self.rules.matrix, self.rules.lower, self.rules.upper)
         self.rounding = 1e-14 * math.sqrt(form.constant)
         self._fits: dict[bytes, Fit] = {}
         self._lock = threading.Lock()

@@ -131,7 +131,7 @@ def _couple(stiff: Floats, curvature: Floats, ridge: float) -> tuple[Floats, Flo
     rows[feature, count, anchor] = np.sqrt(ridge) * coupled
     along[:, :count] = np.sqrt(np.where(stiff < np.inf, stiff, 0) / finite[:, None])
     along[feature, anchor] = 1
-    along[:, count] = -np.sqrt(ridge / finite)
+    along[:, count] = -np.minimum(np.sqrt(ridge) / np.sqrt(finite), 1e150)
     along /= np.sqrt(squared_norms(along))[:, None]
     rows -= along[:, :, None] * (along[:, None, :] @ rows)
     return to_coef, rows if ridge else rows[:, :count]

@@ -1,5 +1,6 @@
 """The optimisation problem, as the user states it."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -12,6 +13,7 @@ from .rules import Rules, column_indices, make_rules
 from .task import as_tasks
 
 MAX_FEATURES = 5_000
+_LARGEST_TERM = 1e150  # products of two must not overflow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,8 +80,11 @@ class Problem:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        for task in tasks:
-            task.factor  # noqa: B018 - reduce now, so that later edits to the arrays cannot change the problem
+        # This reduces the rows now, so that later edits to the arrays cannot change the problem.
+        squares = (float(np.vdot(task.factor, task.factor)) for task in tasks)
+        weighted = map(operator.mul, self.weights.tolist(), squares)
+        if max(*weighted, self.penalty, self.ridge) > _LARGEST_TERM:
+            raise InputError(f"A term of the objective exceeds {_LARGEST_TERM:g}. Scale all the parameters down.")
 
     @property
     def n_tasks(self) -> int:

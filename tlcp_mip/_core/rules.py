@@ -15,7 +15,7 @@ from .arrays import Floats, Ints, Mask, as_floats
 from .errors import InputError
 
 FREE, IN, OUT = 0, 1, 2
-_ROUNDING = 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
+ROUNDING = 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,8 @@ class Rules:
 
     @cached_property
     def slack(self) -> Floats:
-        """How far rounding alone can move each row."""
-        slack: Floats = _ROUNDING * np.abs(self.matrix).sum(axis=1)
+        """The most that rounding can move each row. Relaxations widen the limits by it."""
+        slack: Floats = ROUNDING * np.abs(self.matrix).sum(axis=1)
         return slack
 
     def allows(self, selection: Mask) -> bool:
@@ -62,9 +62,11 @@ class Rules:
             return bool(
                 self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size
             )
-        fixed, free, slack = self.matrix @ (state == IN), self.matrix[:, state == FREE], self.slack
-        least, most = fixed + np.minimum(free, 0).sum(axis=1), fixed + np.maximum(free, 0).sum(axis=1)
-        return bool(((least <= self.upper + slack) & (most >= self.lower - slack)).all())
+        margin = ROUNDING * np.abs(self.matrix)  # only the terms in a sum can round it
+        low, high, free = self.matrix - margin, self.matrix + margin, state == FREE
+        least = low @ (state == IN) + np.minimum(low, 0) @ free
+        most = high @ (state == IN) + np.maximum(high, 0) @ free
+        return bool(((least <= self.upper) & (most >= self.lower)).all())
 
     def support(self, selection: Mask) -> Ints:
         return selection[self.unit_of].nonzero()[0]
@@ -129,6 +131,8 @@ def linear_rows(constraints: Any, features: int) -> list[tuple[Floats, Floats, F
         lower, upper = (np.broadcast_to(as_floats(b, "constraints"), len(rows)) for b in (item.lb, item.ub))
         if not np.isfinite(rows).all() or np.isnan(lower).any() or np.isnan(upper).any():
             raise InputError("A constraint has a NaN or an infinite coefficient. Use finite numbers.")
+        if (lower > upper).any() or np.isposinf(lower).any() or np.isneginf(upper).any():
+            raise InputError("A constraint's limits are infeasible: no number lies between them. Correct them.")
         found.append((rows, lower, upper))
     return found
 

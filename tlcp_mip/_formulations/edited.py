@@ -37,7 +37,7 @@ def problem_of(model: Any) -> Problem:
     ):
         raise InputError(f"The model's objective was changed. {_REMEDY}")
     if (
-        not origin.rows <= rows.keys()
+        not all(name in rows and rows[name].expr is built for name, built in origin.rows.items())
         or [variable.bounds for variable in continuous] != origin.bounds
         or any(variable.fixed for variable in continuous)
         or not all(z.is_integer() for z in model.z.values())

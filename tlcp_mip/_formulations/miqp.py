@@ -38,7 +38,7 @@ class Origin(NamedTuple):
 
     problem: Problem
     objective: Any
-    rows: frozenset[str]
+    rows: dict[str, Any]  # each constraint's expression, by name
     bounds: list[tuple[float | None, float | None]]  # of x and r
 
 
@@ -91,7 +91,7 @@ def build_model(problem: Problem) -> Any:
     model.w = pyo.Expression(
         range(count), range(problem.n_features), rule=lambda _, t, j: linear(to_w[t, j], x)
     )
-    rows = frozenset(row.name for row in model.component_data_objects(pyo.Constraint))
+    rows = {row.name: row.expr for row in model.component_data_objects(pyo.Constraint)}
     model._tlcp_origin = Origin(problem, model.objective.expr, rows, [variable.bounds for variable in x + r])
     return model
 

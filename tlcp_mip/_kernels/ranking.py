@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask
+from .._core.rules import ROUNDING
 from .jit import helper, kernel
 
 
@@ -14,8 +15,6 @@ class Ranking(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """The rules, widened by their rounding slack."""
-
     matrix: Floats
     lower: Floats
     upper: Floats
@@ -24,10 +23,11 @@ class Limits(NamedTuple):
 @helper
 def allowed(selection: Mask, limits: Limits) -> bool:
     for rule in range(len(limits.lower)):
-        total = 0.0
+        total, margin = 0.0, 0.0
         for unit in range(len(selection)):
             total += limits.matrix[rule, unit] * selection[unit]
-        if not limits.lower[rule] <= total <= limits.upper[rule]:
+            margin += ROUNDING * abs(limits.matrix[rule, unit]) * selection[unit]
+        if total - margin > limits.upper[rule] or total + margin < limits.lower[rule]:
             return False
     return True
 

@@ -47,27 +47,16 @@ def code_page(data: bytes) -> str:
     words = b" ".join(dict.fromkeys(word for word in re.split(rb"[,;\t\r\n\"]", data) if not word.isascii()))[
         :20_000
     ]
-    # Western text has the odd accent among plain letters; other scripts come in runs of high bytes.
-    runs = re.findall(rb"[\x80-\xff]+", words)
-    if all(len(run) == 1 and run >= b"\xa0" for run in runs):
-        return "cp1252"
+    runs = re.findall(rb"[\x80-\xff]+", words) or [b"\xa0"]
+    high, western = b"".join(runs), not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
+    # A few names are too little for statistics, so the commonest cases go by the shape of their bytes.
+    if western and max(map(len, runs)) <= 3 and len(high) <= len(re.findall(rb"[A-Za-z0-9]", words)) + 2:
+        return "cp1252"  # the odd accent among plain letters
+    if all(len(run) % 2 == 0 for run in runs) and min(high) > 0xA0 and max(high[::2]) <= 0xD7:
+        return "cp949" if len(high) >= 12 and max(high[::2]) <= 0xC8 else "gb18030"  # common Hangul, or Hanzi
+    if sum(byte >= 0xC0 for byte in high) > 0.9 * len(high):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    found = from_bytes(words * 3, cp_isolation=_CODE_PAGES)
-    plausible = [
-        name
-        for match in found
-        if match.chaos <= min(other.chaos for other in found)
-        for name in match.could_be_from_charset
-    ]
-    if "gb18030" in plausible and all(len(run) % 2 == 0 and min(run) > 0xA0 for run in runs):
-        return "gb18030"
-    if "cp1252" in plausible and max(map(len, runs)) <= 3:
-        return "cp1252"
-    return (
-        str(plausible[0])
-        if plausible
-        else "cp1252"
-        if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
-        else "latin-1"
-    )
+    found = from_bytes(words * 3, cp_isolation=_CODE_PAGES).best()
+    return found.encoding if found else "cp1252" if western else "latin-1"

@@ -13,6 +13,7 @@ class Scip(ModernSolver):
     )
     defaults: ClassVar[dict[str, Any]] = {
         "display/verblevel": 0,  # SCIP keeps the GIL, so a long log would fill Pyomo's pipe and hang
+        "presolving/maxrounds": 0,  # SCIP 10's presolve cuts off feasible points of badly scaled rules
         # Its NLP heuristics and long cut loops take most of the time here, and gain little.
         "nlp/disable": True,
         "separating/aggregation/freq": -1,
