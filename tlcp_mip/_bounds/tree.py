@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Floats, Ints
 from .._kernels.branch import explore
 from .._kernels.node import BOUND, PROVE, ROOT_PRICE, Node, Settings, Stack
-from .._kernels.perspective import Relaxation
+from .._kernels.perspective import BATCH, Relaxation
 from .._kernels.simd import padded
 from .frontier import Frontier
 from .incumbents import Incumbents
@@ -73,8 +73,8 @@ class Tree:
         selection, lowest = np.zeros(units, dtype=bool), np.full(1, np.inf)
         self._node = Node(starts, rows, order, sizes, drop_costs, if_in, if_out, selection, lowest)
         widest = int(part.sizes.max()) * problem.n_tasks
-        scratch, block = padded(widest + 2, size), np.zeros((widest, widest + 1))
-        self._work = Relaxation(padded(count, count), multipliers, padded(count, size), roots, scratch, block)
+        scratch, block = padded(max(widest + 2, BATCH + 1), size), np.zeros((widest, widest + 1))
+        self._work = Relaxation(padded(count, count), multipliers, padded(count, size), roots, scratch, block, np.zeros(BATCH))
 
     @property
     def open_nodes(self) -> int:

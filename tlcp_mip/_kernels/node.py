@@ -190,5 +190,5 @@ def _reprice(
         change = work.roots[j] * (wanted / root - 1)
         work.roots[j] += change
         for i in range(count):
-            work.multipliers[i] += change * work.inverse[j, i]
+            work.multipliers[i] += change * work.inverse[max(i, j), min(i, j)]
     return wanted

@@ -12,44 +12,86 @@ from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints
 from .jit import helper
-from .linalg import eliminate, sweep
+from .linalg import eliminate
 from .simd import add_rows
 
+BATCH = 4
 _LEAST_REACH = 1e-3  # a shorter tilt would be lost to rounding in M
 
 
 class Relaxation(NamedTuple):
-    inverse: Floats  # M⁻¹
+    inverse: Floats  # M⁻¹, in the lower triangle
     multipliers: Floats  # M⁻¹r
-    pulls: Floats  # VᵀC
+    pulls: Floats  # VᵀC, if some unit has several variables
     roots: Floats  # √price
     scratch: Floats
     block: Floats
+    weights: Floats  # of the waiting updates
+
+
+@helper
+def _fetch_row(j: int, count: int, work: Relaxation) -> int:
+    """Put row j of the lower triangle, with the waiting updates applied, into a row of scratch. Returns which."""
+    inverse, scratch, place = work.inverse, work.scratch, j % BATCH
+    for i in range(count):
+        scratch[place, i] = inverse[max(i, j), min(i, j)]
+    for earlier in range(place):
+        add_rows(scratch, place, scratch, earlier, (work.weights[earlier] * scratch[earlier, j],), count)
+    return place
+
+
+@helper
+def _update(j: int, weight: float, count: int, work: Relaxation) -> None:
+    """Add weight · row · rowᵀ for the row just fetched. Four such updates share one trip through memory."""
+    scratch, weights, place = work.scratch, work.weights, j % BATCH
+    weights[place] = weight
+    if place < BATCH - 1 and j < count - 1:
+        return
+    for unused in range(place + 1, BATCH):
+        weights[unused] = 0.0
+        for i in range(count):
+            scratch[unused, i] = 0.0
+    w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+    for i in range(count):
+        factors = (w0 * scratch[0, i], w1 * scratch[1, i], w2 * scratch[2, i], w3 * scratch[3, i])
+        add_rows(work.inverse, i, scratch, 0, factors, i + 1)
 
 
 @helper
 def factorise(cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int, work: Relaxation) -> bool:
     """Fill `work` afresh. False if M is not safely positive definite."""
-    inverse, multipliers, pulls, roots, scratch, _ = work
+    inverse, multipliers, pulls, scratch = work.inverse, work.multipliers, work.pulls, work.scratch
     size = starts[count]
     for j in range(count):
-        multipliers[j] = -roots[j]
-        for i in range(size):
-            pulls[j, i] = 0.0
+        multipliers[j] = -work.roots[j]
         for a in range(starts[j], starts[j + 1]):
-            add_rows(pulls, j, cov, a, (tilt[a],), size)
             multipliers[j] += tilt[a] * beta[a]
-    for j in range(count):
-        for i in range(count):
-            inverse[j, i] = 0.0
-        for a in range(starts[j], starts[j + 1]):
-            for i in range(count):
-                inverse[j, i] += tilt[a] * pulls[i, a]
+        if size == count:
+            for i in range(j + 1):
+                inverse[j, i] = tilt[j] * cov[j, i] * tilt[i]
+        else:
+            for i in range(size):
+                pulls[j, i] = 0.0
+            for a in range(starts[j], starts[j + 1]):
+                add_rows(pulls, j, cov, a, (tilt[a],), size)
+            total, unit = 0.0, 0
+            for a in range(starts[j + 1]):
+                total += pulls[j, a] * tilt[a]
+                if a + 1 == starts[unit + 1]:
+                    inverse[j, unit], total, unit = total, 0.0, unit + 1
         inverse[j, j] -= 1.0
-    for j in range(count):  # sweeping −M leaves M⁻¹
-        if not inverse[j, j] < -1e-6:
+    # Sweeping −M leaves M⁻¹. A sweep is a rank-one update by the pivot's row less 1, and −2 on the pivot.
+    for j in range(count):
+        place = _fetch_row(j, count, work)
+        pivot = scratch[place, j]
+        if not pivot < -1e-6:
             return False
-        sweep(inverse, multipliers, count, j, scratch)
+        scratch[place, j] -= 1.0
+        inverse[j, j] -= 2.0
+        step = multipliers[j] / pivot
+        for i in range(count):
+            multipliers[i] -= step * scratch[place, i]
+        _update(j, -1 / pivot, count, work)
     return True
 
 
@@ -79,32 +121,31 @@ def _reach(cost: float, root: float, barrier: float, last: float) -> float:
 @helper
 def stretch(tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxation) -> None:
     """Give each tilt its best length, at one rank-one update each."""
-    inverse, multipliers, pulls, roots, scratch, _ = work
+    multipliers, roots, scratch = work.multipliers, work.roots, work.scratch
+    # Dividing a tilt by s is the same as adding s² − 1 to its diagonal entry, and then scaling M by 1/s.
     for j in range(count):
-        pivot = 1 / inverse[j, j]
-        variance, mean = 1 - pivot, roots[j] - multipliers[j] * pivot
-        if variance < 1e-10:
-            continue
-        reach = _reach(mean * mean / variance, roots[j], barrier, variance)
-        shrink = math.copysign(math.sqrt(variance) / reach, mean)
-        change = shrink * shrink - 1
-        weight = change * pivot / (shrink * shrink - variance)
+        place = _fetch_row(j, count, work)
+        pivot = 1 / scratch[place, j]
+        variance, mean, shrink = 1 - pivot, roots[j] - multipliers[j] * pivot, 1.0
+        if variance > 1e-10:
+            reach = _reach(mean * mean / variance, roots[j], barrier, variance)
+            shrink = math.copysign(math.sqrt(variance) / reach, mean)
+        weight = (1 - shrink * shrink) * pivot / (shrink * shrink - variance)
         step = (shrink - 1) * roots[j]
-        step -= weight * (multipliers[j] + step * inverse[j, j])
+        step += weight * (multipliers[j] + step / pivot)
         for i in range(count):
-            scratch[0, i] = inverse[j, i]
-            multipliers[i] += step * scratch[0, i]
-        for i in range(count):
-            add_rows(inverse, i, scratch, 0, (-weight * scratch[0, i],), count)
-        kept = shrink * pivot / (shrink * shrink - variance)
-        for i in range(count):
-            inverse[i, j] = inverse[j, i] = scratch[0, i] * kept
-        inverse[j, j] *= shrink
+            multipliers[i] += step * scratch[place, i]
+        scratch[BATCH, j] = shrink
+        _update(j, weight, count, work)
+    for j in range(count):
+        shrink = scratch[BATCH, j]
         multipliers[j] *= shrink
+        for i in range(j + 1):
+            work.inverse[j, i] *= shrink * scratch[BATCH, i]
         for a in range(starts[j], starts[j + 1]):
             tilt[a] /= shrink
         if starts[count] > count:
-            add_rows(pulls, j, pulls, j, (1 / shrink - 1,), starts[count])
+            add_rows(work.pulls, j, work.pulls, j, (1 / shrink - 1,), starts[count])
 
 
 @helper
@@ -112,7 +153,10 @@ def turn(
     cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxation
 ) -> None:
     """Give each tilt its best direction and length: take the unit out of M, then put it back."""
-    inverse, multipliers, pulls, roots, scratch, block = work
+    inverse, multipliers, pulls, roots, scratch, block, _ = work
+    for j in range(count):
+        for i in range(j):
+            inverse[i, j] = inverse[j, i]
     for j in range(count):
         start, size = starts[j], starts[j + 1] - starts[j]
         pivot, multiplier = 1 / inverse[j, j], multipliers[j]
