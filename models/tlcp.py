@@ -19,9 +19,7 @@ def tlcp_model(
     # A refit is no worse than all zeros, so λ_t‖X_t w_t‖² ≤ Σ λ‖y‖², which bounds each w_t = w0 + v_t.
     # The best w0 is the midpoint of w₁ and w₂, so the same bound holds for w0 and for each v_t.
     total = sum(lam[t] * y @ y for t, (_, y) in tasks.items())
-    M = np.max(
-        [np.sqrt(total / lam[t] * np.linalg.inv(X.T @ X).diagonal()) for t, (X, _) in tasks.items()], axis=0
-    )
+    M = np.max([np.sqrt(total / lam[t] * np.linalg.inv(X.T @ X).diagonal()) for t, (X, _) in tasks.items()], axis=0)
 
     m = pyo.ConcreteModel("TLCp")
     m.T, m.J, m.sign = pyo.Set(initialize=[1, 2]), pyo.RangeSet(0, len(M) - 1), pyo.Set(initialize=[-1, 1])

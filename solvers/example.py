@@ -7,7 +7,5 @@ from tlcp_mip import tune
 
 X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
 sex = X.pop("sex")
-tasks = [
-    (zscore(X[sex == code].to_numpy(), ddof=1), zscore(y[sex == code].to_numpy(), ddof=1)) for code in (2, 1)
-]
+tasks = [(zscore(X[sex == code].to_numpy(), ddof=1), zscore(y[sex == code].to_numpy(), ddof=1)) for code in (2, 1)]
 problem = tune(tasks, names=list(X.columns))

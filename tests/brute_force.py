@@ -32,9 +32,7 @@ def refit(tasks, support, weights, coupling, penalty, ridge=0.0):
     return residual @ residual + penalty * size, coef
 
 
-def allowed(
-    support, features, include=(), exclude=(), groups=None, min_size=0, max_size=None, constraints=None
-):
+def allowed(support, features, include=(), exclude=(), groups=None, min_size=0, max_size=None, constraints=None):
     z = np.isin(np.arange(features), support)
     if not z[list(include)].all() or z[list(exclude)].any():
         return False

@@ -56,9 +56,7 @@ def plant():
                 "noise": random.normal(0, 1, rows).round(3),
             }
         )
-        signal = (
-            0.3 * frame["température"] + 0.002 * frame.flow + 3 * (frame.site == "north") + 2 * frame.drift
-        )
+        signal = 0.3 * frame["température"] + 0.002 * frame.flow + 3 * (frame.site == "north") + 2 * frame.drift
         return frame.assign(output=(signal + random.normal(size=rows)).round(2))
 
     return make

@@ -18,15 +18,7 @@ ROOT = Path(__file__).parent.parent
 CORE_SOLVERS = ["search", "enumerate", "highs"]
 MIQP_SOLVERS = ["scip", "gurobi", "cplex", "xpress"]
 ALL_SOLVERS = [*CORE_SOLVERS, *MIQP_SOLVERS, "cbc", "glpk"]
-CASES = [
-    "diabetes",
-    "furnace-12",
-    "furnace",
-    "parkinsons-1-24",
-    "parkinsons-1-3",
-    "school-1-18",
-    "school-1-27-18",
-]
+CASES = ["diabetes", "furnace-12", "furnace", "parkinsons-1-24", "parkinsons-1-3", "school-1-18", "school-1-27-18"]
 
 
 @functools.cache
@@ -52,16 +44,14 @@ def reference_case(name):
     case = json.loads((reference_folder() / "expected.json").read_text())[name]
     table = pd.read_csv(reference_folder() / case["input"])
     return [
-        (rows.iloc[:, 2 : 2 + case["features"]].to_numpy(), rows.y.to_numpy())
-        for _, rows in table.groupby("task")
+        (rows.iloc[:, 2 : 2 + case["features"]].to_numpy(), rows.y.to_numpy()) for _, rows in table.groupby("task")
     ], case
 
 
 def diabetes_tasks():
     X, y = load_diabetes(return_X_y=True, scaled=False)
     return [
-        (zscore(np.delete(X, 1, axis=1)[X[:, 1] == sex], ddof=1), zscore(y[X[:, 1] == sex], ddof=1))
-        for sex in (2, 1)
+        (zscore(np.delete(X, 1, axis=1)[X[:, 1] == sex], ddof=1), zscore(y[X[:, 1] == sex], ddof=1)) for sex in (2, 1)
     ]
 
 
@@ -70,9 +60,7 @@ def linear_tasks(seed, rows=(40, 80), features=6, spread=0.1):
     random = np.random.default_rng(seed)
     truth = np.arange(1, features + 1) % 2 * 1.0
     designs = [random.normal(size=(count, features)) for count in rows]
-    return [
-        (X, X @ (truth + spread * random.normal(size=features)) + random.normal(size=len(X))) for X in designs
-    ]
+    return [(X, X @ (truth + spread * random.normal(size=features)) + random.normal(size=len(X))) for X in designs]
 
 
 def orthogonal_design(random, rows, features):

@@ -1,18 +1,11 @@
+import brute_force
 import numpy as np
 import pytest
 from sklearn.linear_model import LassoCV
 from support import diabetes_tasks, linear_tasks, orthogonal_design
 
-import brute_force
 from benchmarks.ladder import synthetic
-from tlcp_mip import (
-    ApproximateCpRegressor,
-    ApproximateTLCpRegressor,
-    CpRegressor,
-    InputError,
-    TLCpRegressor,
-    validate,
-)
+from tlcp_mip import ApproximateCpRegressor, ApproximateTLCpRegressor, CpRegressor, InputError, TLCpRegressor, validate
 
 RAW = {"fit_intercept": False, "standardize": False}
 
@@ -22,8 +15,7 @@ def test_it_is_exact_on_orthogonal_designs(sources):
     random = np.random.default_rng(sources)
     beta = np.array([1, 0, 0.3, 0, -0.5, 0.1])
     target, *others = [
-        (X, X @ beta + random.normal(size=30))
-        for X in (orthogonal_design(random, 30, 6) for _ in range(sources + 1))
+        (X, X @ beta + random.normal(size=30)) for X in (orthogonal_design(random, 30, 6) for _ in range(sources + 1))
     ]
     model, exact = (
         ApproximateTLCpRegressor(cutoff=False, **RAW).fit(*target, others),
@@ -58,9 +50,7 @@ def test_with_few_rows_it_thresholds_the_singular_directions():
     left, singular, right = np.linalg.svd(X, full_matrices=False)
     along = left.T @ y
     expected = right.T @ np.where(along**2 > 2 * 40, along / singular, 0)
-    assert ApproximateCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y).coef_ == pytest.approx(
-        expected
-    )
+    assert ApproximateCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y).coef_ == pytest.approx(expected)
     model = ApproximateTLCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y, [(X, other)])
     rotated = TLCpRegressor(noise_variance=40, max_dissimilarity=None, **RAW).fit(
         left * 12**0.5, y, [(left * 12**0.5, other)]
@@ -119,22 +109,16 @@ def test_validate_against_brute_force():
         "lasso": LassoCV(),
     }
     table = validate(*tasks[0], tasks[1:], candidates=candidates, exact=exact).table.set_index("candidate")
-    assert table.loc["same", ["excess", "refit_excess", "distance"]].tolist() == pytest.approx(
-        [0, 0, 0], abs=1e-9
-    )
+    assert table.loc["same", ["excess", "refit_excess", "distance"]].tolist() == pytest.approx([0, 0, 0], abs=1e-9)
     for name, columns in [("indices", [0, 1]), ("names", [0, 1]), ("mask", [0, 1]), ("none", [])]:
-        assert table.loc[name, "refit_objective"] == pytest.approx(
-            brute_force.refit(tasks, columns, **settings)[0]
-        )
+        assert table.loc[name, "refit_objective"] == pytest.approx(brute_force.refit(tasks, columns, **settings)[0])
     assert table.loc["names", "missed"] == tuple(f"x{j}" for j in support if j > 1)
     assert table.loc["lasso", "excess"] > table.loc["lasso", "refit_excess"] > -1e-9
 
     # With the target's coefficients held, the source solves a ridge regression towards them.
     (X, y), (Z, z), pull = tasks[0], tasks[1], problem.coupling[support] / 4
     held, Z = moved[support], Z[:, support]
-    source = np.linalg.solve(
-        problem.weights[1] * Z.T @ Z + np.diag(pull), problem.weights[1] * Z.T @ z + pull * held
-    )
+    source = np.linalg.solve(problem.weights[1] * Z.T @ Z + np.diag(pull), problem.weights[1] * Z.T @ z + pull * held)
     rss = [((y - X @ moved) ** 2).sum(), ((z - Z @ source) ** 2).sum()]
     expected = problem.weights @ rss + pull @ (held - source) ** 2 + problem.penalty * len(support)
     assert table.loc["moved", ["objective", "distance"]].tolist() == pytest.approx([expected, 0.1])

@@ -35,9 +35,7 @@ def assert_best(result, ranking, places=1):
         assert (result.status, result.objective, len(result.support)) == ("infeasible", np.inf, 0)
         return
     assert result.status == "optimal", result.notes
-    assert [value for value, _ in result.best] == pytest.approx(
-        [value for value, _ in ranking[:places]], rel=1e-8
-    )
+    assert [value for value, _ in result.best] == pytest.approx([value for value, _ in ranking[:places]], rel=1e-8)
     values = {tuple(support): value for value, support in ranking}
     assert [values[tuple(support)] for _, support in result.best] == pytest.approx(
         [v for v, _ in result.best], rel=1e-8

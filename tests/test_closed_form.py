@@ -22,17 +22,12 @@ def test_the_papers_formula(solver, seed):
     n, m, k = 20, 35, 9
     beta = random.normal(0, 0.3, k)
     tasks = [
-        (X, X @ beta + random.normal(size=len(X)))
-        for X in (orthogonal_design(random, rows, k) for rows in (n, m))
+        (X, X @ beta + random.normal(size=len(X))) for X in (orthogonal_design(random, rows, k) for rows in (n, m))
     ]
     (l1, l2), l3, l4 = random.uniform(0.5, 2, 2), 10 ** random.uniform(-1, 3, k), 3.0
     Z, H = (X.T @ y / len(y) for X, y in tasks)
     J, denominator = m * l2 * H + n * l1 * Z, 4 * l1 * l2 * m * n + m * l2 * l3 + n * l1 * l3
-    A, B, C = (
-        4 * l1 * l2**2 * m**2 * n / denominator,
-        4 * l2 * l1**2 * m * n**2 / denominator,
-        l3 / denominator,
-    )
+    A, B, C = (4 * l1 * l2**2 * m**2 * n / denominator, 4 * l2 * l1**2 * m * n**2 / denominator, l3 / denominator)
     D1 = l2 * l3 / (4 * l1 * l2 * n + l2 * l3 + n / m * l1 * l3)
     gains = A * H**2 + B * Z**2 + C * J**2
 
@@ -49,9 +44,7 @@ def test_any_number_of_tasks(ridge):
     tasks = [(orthogonal_design(random, rows, 4), random.normal(size=rows)) for rows in (9, 12, 20)]
     weights, coupling = np.array([1, 2, 0.5]), np.array([0, 5, 80, np.inf])
     estimates = np.array([X.T @ y / len(y) for X, y in tasks])
-    coef, _ = orthogonal_fit(
-        estimates, (weights * [9, 12, 20])[:, None], np.tile(coupling / 2, (3, 1)), ridge
-    )
+    coef, _ = orthogonal_fit(estimates, (weights * [9, 12, 20])[:, None], np.tile(coupling / 2, (3, 1)), ridge)
     assert coef == pytest.approx(brute_force.refit(tasks, range(4), weights, coupling, 0, ridge)[1])
 
 

@@ -37,10 +37,7 @@ def images(page):
 
 def test_help_imports_nothing_heavy():
     run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "tlcp_mip", "--help"],
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-X", "importtime", "-m", "tlcp_mip", "--help"], capture_output=True, text=True, check=True
     )
     assert "predict" in run.stdout
     assert not re.search(r"\b(numpy|pandas|pyomo|numba|sklearn)\b", run.stderr)
@@ -48,10 +45,7 @@ def test_help_imports_nothing_heavy():
 
 def test_demo_and_solvers(tlcp):
     out = tlcp("demo")[0]
-    assert all(
-        words in out
-        for words in ("Proved optimal by highs", "512 subsets confirms it", "without s4; with s2")
-    )
+    assert all(words in out for words in ("Proved optimal by highs", "512 subsets confirms it", "without s4; with s2"))
     assert re.search(r"highs +[\d.]+ +outer approximation +installed", tlcp("solvers")[0])
 
 
@@ -62,9 +56,7 @@ def test_fit_as_json_and_as_text(tlcp, model):
     assert found["coefficients"] == pytest.approx(
         {n: c for n, c in zip(model.coef_names_, model.coef_, strict=True) if c}
     )
-    assert [entry["objective"] for entry in found["best"]] == pytest.approx(
-        model.best_subsets(5)["objective"].tolist()
-    )
+    assert [entry["objective"] for entry in found["best"]] == pytest.approx(model.best_subsets(5)["objective"].tolist())
     assert f"{model.intercept_:.6g}" in tlcp(*FIT)[0]
 
 
@@ -76,14 +68,7 @@ def test_fit_as_json_and_as_text(tlcp, model):
         (["--drop", "noise", "--exclude", "site,flow"], ["température", "drift"]),
         (["--include", "noise", "--max-size", "2"], ["drift", "noise"]),
         (
-            [
-                "--group",
-                "flow,noise",
-                "--constraint",
-                "flow + site + drift + température <= 1",
-                "--include",
-                "noise",
-            ],
+            ["--group", "flow,noise", "--constraint", "flow + site + drift + température <= 1", "--include", "noise"],
             ["flow", "noise"],
         ),
         (["--criterion", "0", "--tuning", "evidence"], ["température", "flow", "site", "drift", "noise"]),
@@ -160,10 +145,7 @@ def test_format_1_still_opens():
     rows = pd.DataFrame({"température": [20.0], "flow": [3000.0], "site": ["north"], "drift": [0.5]})
     assert saved.predict(rows) == pytest.approx([15.755164020700608], rel=1e-12)
     assert (saved.missing, saved.columns[-1]) == (["-999"], "noise")
-    assert all(
-        words in saved.summary()
-        for words in ("Proved optimal", "Runners-up", "b.csv", "coded as 2 indicators")
-    )
+    assert all(words in saved.summary() for words in ("Proved optimal", "Runners-up", "b.csv", "coded as 2 indicators"))
 
 
 @pytest.mark.parametrize(
@@ -206,18 +188,14 @@ def test_export(tlcp):
 def test_validate(tlcp, model):
     pd.DataFrame({"feature": model.coef_names_, "value": model.coef_}).to_csv("c.csv", index=False)
     extras = ["--lasso", "--support", "flow,drift", "--coefficients", "c.csv"]
-    runs = {
-        run["candidate"]: run for run in json.loads(tlcp("validate", *FIT[1:], *extras, "--json")[0])["runs"]
-    }
+    runs = {run["candidate"]: run for run in json.loads(tlcp("validate", *FIT[1:], *extras, "--json")[0])["runs"]}
     assert list(runs) == ["cutoff", "approximate", "lasso", "support 1", "coefficients"]
     assert (runs["coefficients"]["excess"], runs["support 1"]["excess"]) == (pytest.approx(0, abs=1e-8), None)
     assert "température" in runs["support 1"]["missed"]
 
 
 def test_compare(tlcp, model):
-    found = json.loads(
-        tlcp("compare", *FIT[1:], "--splits", 5, "--jobs", 1, "--methods", "Cp,TLCp paper", "--json")[0]
-    )
+    found = json.loads(tlcp("compare", *FIT[1:], "--splits", 5, "--jobs", 1, "--methods", "Cp,TLCp paper", "--json")[0])
     assert [method["method"] for method in found["methods"]] == ["Cp", "TLCp paper"]
     assert found["frequencies"]["Cp"]["drift"] == 1
 
@@ -239,9 +217,7 @@ def test_reports_are_self_contained_and_text_stays_text(tlcp, plant, command, pi
     assert not {"script", "link", "iframe"} & {tag for tag, _ in tags}
     assert all(attributes["src"].startswith("data:") for _, attributes in tags if "src" in attributes)
     assert len(images(page)) == pictures
-    assert command[0] == "validate" or any(
-        "<script>$x^$" in "".join(image.itertext()) for image in images(page)
-    )
+    assert command[0] == "validate" or any("<script>$x^$" in "".join(image.itertext()) for image in images(page))
 
 
 def test_plots_show_the_models_numbers(model, plant):

@@ -26,9 +26,7 @@ def without_times(comparison):
 
 
 def test_scores_are_those_of_fits_inside_each_split():
-    comparison = compare(
-        X, y, [SOURCE], splits=4, train_rows=20, estimators={"ols": LinearRegression()}, n_jobs=1
-    )
+    comparison = compare(X, y, [SOURCE], splits=4, train_rows=20, estimators={"ols": LinearRegression()}, n_jobs=1)
     assert list(comparison.table.index) == [
         "Cp",
         "pooled Cp",
@@ -55,9 +53,7 @@ def test_plain_and_corrected_tests():
     cp, tlcp = (rows.to_numpy() for _, rows in comparison.scores.groupby("method")["unexplained"])
     row, plain = comparison.table.loc["TLCp evidence"], stats.ttest_rel(tlcp, cp)
     assert (row["p"], row["se"]) == pytest.approx((plain.pvalue, stats.sem(tlcp)))
-    assert row["corrected_p"] == pytest.approx(
-        2 * stats.t.sf(abs(plain.statistic) / np.sqrt(1 + 12 * 38 / 12), 11)
-    )
+    assert row["corrected_p"] == pytest.approx(2 * stats.t.sf(abs(plain.statistic) / np.sqrt(1 + 12 * 38 / 12), 11))
     assert row["difference"] < 0
     assert "optimistic" in comparison.summary()
 
@@ -65,14 +61,8 @@ def test_plain_and_corrected_tests():
 def test_a_method_that_fails_is_reported_and_the_rest_go_on(plant):
     target, source = plant(0), plant(1)
     sources = [(source.drop(columns="output"), source.output)]
-    comparison = compare(
-        target.drop(columns="output"), target.output, sources, splits=3, train_rows=5, n_jobs=1
-    )
-    assert comparison.table.loc[["TLCp paper", "TLCp evidence", "pooled lasso"], "splits"].tolist() == [
-        0,
-        3,
-        3,
-    ]
+    comparison = compare(target.drop(columns="output"), target.output, sources, splits=3, train_rows=5, n_jobs=1)
+    assert comparison.table.loc[["TLCp paper", "TLCp evidence", "pooled lasso"], "splits"].tolist() == [0, 3, 3]
     assert "In 3 splits, TLCp paper failed: There are too few rows" in comparison.summary()
 
 
@@ -105,17 +95,13 @@ def test_on_a_dask_cluster(tmp_path, lose_a_worker):
         cluster.sync(nanny.close)
 
     settings, stopped = {**QUICK, "splits": 30}, []
-    expected = without_times(
-        compare(X, y, [SOURCE], n_jobs=1, estimators={"ols": LinearRegression()}, **settings)
-    )
+    expected = without_times(compare(X, y, [SOURCE], n_jobs=1, estimators={"ols": LinearRegression()}, **settings))
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None
     ) as cluster:
         saboteur = threading.Thread(target=stop_one_when_both_are_busy if lose_a_worker else None)
         saboteur.start()
-        found = compare(
-            X, y, [SOURCE], scheduler=cluster.scheduler_address, estimators={"ols": Signing()}, **settings
-        )
+        found = compare(X, y, [SOURCE], scheduler=cluster.scheduler_address, estimators={"ols": Signing()}, **settings)
         saboteur.join()
     pids = {int(path.name) for path in tmp_path.iterdir()}
     assert len(pids - {os.getpid()}) == 2

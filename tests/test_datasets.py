@@ -22,14 +22,10 @@ def server(tmp_path, monkeypatch):
         def log_request(self, *_):
             requests.append(self.path)
 
-    with http.server.HTTPServer(
-        ("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path / "site")
-    ) as site:
+    with http.server.HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path / "site")) as site:
         threading.Thread(target=site.serve_forever, daemon=True).start()
         monkeypatch.setattr(datasets, "_URL", f"http://127.0.0.1:{site.server_port}")
-        monkeypatch.setitem(
-            datasets._FILES, NAME, ("parkinson", hashlib.sha256(file.read_bytes()).hexdigest())
-        )
+        monkeypatch.setitem(datasets._FILES, NAME, ("parkinson", hashlib.sha256(file.read_bytes()).hexdigest()))
         monkeypatch.setattr(datasets.pooch, "os_cache", lambda _: tmp_path / "cache")
         monkeypatch.delenv("TLCP_DATA", raising=False)
         monkeypatch.setenv("no_proxy", "127.0.0.1")

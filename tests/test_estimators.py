@@ -51,9 +51,7 @@ def test_against_statsmodels(intercept, weighted):
         assert [row.rss, row.cp, row.aic, row.bic, row.adj_r2] == pytest.approx(
             [fit.ssr, cp, fit.aic, fit.bic, fit.rsquared_adj]
         )
-    known = CpRegressor(fit_intercept=intercept, noise_variance=full.scale, min_size=1).fit(
-        design, response, weights
-    )
+    known = CpRegressor(fit_intercept=intercept, noise_variance=full.scale, min_size=1).fit(design, response, weights)
     assert known.result_.objective == pytest.approx(model.result_.objective)
 
 
@@ -61,9 +59,7 @@ def test_against_statsmodels(intercept, weighted):
 def test_units_do_not_matter(tuning):
     scales = 10.0 ** np.array([-6, 6, 0, 3, -3, 1])
     plain = TLCpRegressor(tuning=tuning).fit(X, y, [SOURCE])
-    scaled = TLCpRegressor(tuning=tuning).fit(
-        (X + 50) * scales, 1e6 * y - 9, [(SOURCE[0] / scales, 1e-6 * SOURCE[1])]
-    )
+    scaled = TLCpRegressor(tuning=tuning).fit((X + 50) * scales, 1e6 * y - 9, [(SOURCE[0] / scales, 1e-6 * SOURCE[1])])
     assert scaled.predict((X + 50) * scales) == pytest.approx(1e6 * plain.predict(X) - 9, rel=1e-5)
     assert np.array_equal(plain.transform(X), X[:, plain.support_])
 
@@ -72,9 +68,7 @@ def test_the_loss_without_a_feature_is_a_refit():
     model = TLCpRegressor().fit(X, y, [SOURCE])
     others = np.flatnonzero(model.support_)[1:]
     without = TLCpRegressor(include=others, max_size=len(others)).fit(X, y, [SOURCE])
-    assert model._describe()["loss_without"]["x0"] == pytest.approx(
-        without.result_.objective - model.result_.objective
-    )
+    assert model._describe()["loss_without"]["x0"] == pytest.approx(without.result_.objective - model.result_.objective)
     assert all(words in model.summary() for words in ("Proved optimal", "Runners-up", "source 1", "borrows"))
 
 
@@ -83,15 +77,10 @@ def test_a_dissimilar_source_is_left_out_with_a_note():
     model = TLCpRegressor(standardize=False).fit(X, y, {"far": far})
     assert model.coef_ == pytest.approx(CpRegressor().fit(X, y).coef_)
     assert "dissimilarity above 3: far" in model.notes_[0]
-    assert TLCpRegressor(standardize=False, max_dissimilarity=None).fit(X, y, [far]).result_.coef.shape == (
-        2,
-        6,
-    )
+    assert TLCpRegressor(standardize=False, max_dissimilarity=None).fit(X, y, [far]).result_.coef.shape == (2, 6)
 
 
-@pytest.mark.parametrize(
-    "make", [TLCpRegressor, lambda: TLCpRegressor(tuning="evidence"), ApproximateTLCpRegressor]
-)
+@pytest.mark.parametrize("make", [TLCpRegressor, lambda: TLCpRegressor(tuning="evidence"), ApproximateTLCpRegressor])
 def test_constant_responses(make):
     model = make().fit(X, np.full(40, 0.1), [SOURCE])
     assert (model.support_.any(), model.intercept_) == (False, pytest.approx(0.1))
@@ -142,14 +131,10 @@ def test_a_text_column_is_one_group_whatever_its_order(plant):
     features, response = frame.drop(columns="output"), frame.output
     model = CpRegressor().fit(features, response)
     by_hand = pd.get_dummies(features.loc[:, model.support_], drop_first=True, dtype=float)
-    assert model.predict(features) == pytest.approx(
-        sm.OLS(response, sm.add_constant(by_hand)).fit().fittedvalues
-    )
+    assert model.predict(features) == pytest.approx(sm.OLS(response, sm.add_constant(by_hand)).fit().fittedvalues)
     for baseline in ("north", "south", "east"):
         dummies = pd.get_dummies(features, dtype=float).drop(columns=f"site_{baseline}")
-        grouped = CpRegressor(groups=[[name for name in dummies if name.startswith("site")]]).fit(
-            dummies, response
-        )
+        grouped = CpRegressor(groups=[[name for name in dummies if name.startswith("site")]]).fit(dummies, response)
         assert grouped.result_.objective == pytest.approx(model.result_.objective)
     with pytest.warns(UserWarning, match="never saw.*'west'"):
         assert model.predict(features.assign(site="west")).mean() == pytest.approx(response.mean())
@@ -162,11 +147,9 @@ def test_tasks_share_one_coding_and_are_matched_by_name(plant):
         target.drop(columns="output"), target.output, [(shuffled, source.output)]
     )
     assert dict(zip(model.coef_names_, model.coef_, strict=True))["site=north"] > 1.5
-    with pytest.raises(InputError, match="'flow' .likely 'flw'"):
+    with pytest.raises(InputError, match=r"'flow' .likely 'flw'"):
         model.fit(
-            target.drop(columns="output"),
-            target.output,
-            [(shuffled.rename(columns={" FLOW": "flw"}), source.output)],
+            target.drop(columns="output"), target.output, [(shuffled.rename(columns={" FLOW": "flw"}), source.output)]
         )
 
 
@@ -179,7 +162,7 @@ def test_dates_identifiers_and_typing_errors(plant):
         CpRegressor().fit(frame.iloc[:, :5], response).predict(frame.iloc[:, :5])
     )
     frame["flow"] = frame["flow"].astype(object).mask(frame.index == 7, "3O12")
-    with pytest.raises(InputError, match="'flow'.*row 7 has '3O12'"):
+    with pytest.raises(InputError, match=r"'flow'.*row 7 has '3O12'"):
         model.fit(frame, response)
 
 
@@ -204,9 +187,7 @@ def test_rules_by_name(plant, rules, holds):
     response = frame.pop("output")
     ranked = CpRegressor().fit(frame, response).best_subsets(32)["features"]
     assert not holds(ranked[0])
-    assert tuple(CpRegressor(**rules).fit(frame, response).get_feature_names_out()) == next(
-        filter(holds, ranked)
-    )
+    assert tuple(CpRegressor(**rules).fit(frame, response).get_feature_names_out()) == next(filter(holds, ranked))
 
 
 @pytest.mark.parametrize(
@@ -223,8 +204,7 @@ def test_constraints_as_text(text, row, limits):
 
 
 @pytest.mark.parametrize(
-    "text",
-    ["a", "a <", "a < 1", "a <= ", "a * b <= 1", "0 <= a <= 1", "a b <= 1", "c <= 1", "a + <= 1", "a <= 1 -"],
+    "text", ["a", "a <", "a < 1", "a <= ", "a * b <= 1", "0 <= a <= 1", "a b <= 1", "c <= 1", "a + <= 1", "a <= 1 -"]
 )
 def test_unreadable_constraints(text):
     with pytest.raises(InputError, match="constraint"):

@@ -59,12 +59,7 @@ def test_big_m_values_hold_every_refit_that_they_should(seed):
 @pytest.mark.parametrize("solver", ["highs", "scip", "cbc", "enumerate", "pyomo"])
 def test_a_constraint_added_in_pyomo(solver):
     need(solver)
-    arguments = {
-        "tasks": linear_tasks(2),
-        "weights": [1, 2],
-        "coupling": [np.inf, 0, 5, 50, 5, 1e9],
-        "penalty": 2,
-    }
+    arguments = {"tasks": linear_tasks(2), "weights": [1, 2], "coupling": [np.inf, 0, 5, 50, 5, 1e9], "penalty": 2}
     model = build_model(Problem(**arguments, groups=[0, 1, 2, 1, 3, 4]))
     model.not_both = pyo.Constraint(expr=model.z[0] + 1 <= 2 - model.z[2])
     model.z[5].fix(1)
@@ -102,24 +97,9 @@ def test_other_edits_are_refused_rather_than_ignored(edit):
 @pytest.mark.parametrize("ending", ["lp", "mps"])
 def test_scip_reads_an_export_by_itself(tmp_path, ending):
     need("scip")
-    names = [
-        "wind speed",
-        "wind_speed",
-        "PC(t-1)",
-        "x[2]",
-        "上一炉Si",
-        "1e3",
-        "a\nEND\n",
-        "é" * 500,
-        "\\ * <=",
-    ]
+    names = ["wind speed", "wind_speed", "PC(t-1)", "x[2]", "上一炉Si", "1e3", "a\nEND\n", "é" * 500, "\\ * <="]
     problem = tune(
-        diabetes_tasks(),
-        names=names,
-        max_size=5,
-        include=[8],
-        exclude=[0],
-        groups=[0, 1, 2, 3, 3, 4, 5, 6, 7],
+        diabetes_tasks(), names=names, max_size=5, include=[8], exclude=[0], groups=[0, 1, 2, 3, 3, 4, 5, 6, 7]
     )
     export_model(problem, tmp_path / f"model.{ending}")
     script = (
@@ -150,9 +130,7 @@ def test_the_constraint_recipe(monkeypatch, capsys):
     ranking = brute_force.ranking(PROBLEM.tasks, PROBLEM.weights, PROBLEM.coupling, PROBLEM.penalty)
     objective, support = next(entry for entry in ranking if sum(j > 2 for j in entry[1]) <= 1)
     lines = [line.rsplit(" ", 1) for line in capsys.readouterr().out.splitlines()]
-    assert [(text, float(value)) for text, value in lines] == [
-        (f"optimal {support}", pytest.approx(objective))
-    ] * 2
+    assert [(text, float(value)) for text, value in lines] == [(f"optimal {support}", pytest.approx(objective))] * 2
 
 
 @pytest.mark.parametrize(
@@ -246,8 +224,5 @@ def test_a_gap_among_the_options_cannot_fake_a_proof(monkeypatch, solver, option
     monkeypatch.setattr("tlcp_mip._backends.run.local_optimum", lambda part, *_: part.state == 1)
     monkeypatch.setattr("tlcp_mip._bounds.presolve._CLOSE_CALLS", 100)
     problem = tune(synthetic(14, 0.9, 1, seed=0))
-    result, optimum = (
-        solve(problem, solver, options=options, time_limit=3),
-        solve(problem, "enumerate").objective,
-    )
+    result, optimum = (solve(problem, solver, options=options, time_limit=3), solve(problem, "enumerate").objective)
     assert result.bound <= optimum + 1e-5

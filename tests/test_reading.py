@@ -19,11 +19,7 @@ def csv(frame, **settings):
 
 def spelt(frame, thousands, decimal):
     def spell(value):
-        return (
-            f"{value:,}".translate({ord(","): thousands, ord("."): decimal})
-            if isinstance(value, float)
-            else value
-        )
+        return f"{value:,}".translate({ord(","): thousands, ord("."): decimal}) if isinstance(value, float) else value
 
     return frame.map(spell)
 
@@ -53,9 +49,7 @@ FORMS = {
     "spaces": lambda f: csv(f, sep=" "),
     "columns": lambda f: f.to_string(index=False),
     "columns with a title": lambda f: "Plant A, week 12\n\n" + f.to_string(index=False),
-    "columns with spaces in cells": lambda f: f.assign(site=f.site.replace("east", "east end")).to_string(
-        index=False
-    ),
+    "columns with spaces in cells": lambda f: f.assign(site=f.site.replace("east", "east end")).to_string(index=False),
     "columns with decimal commas": lambda f: spelt(f, "", ",").to_string(index=False),
     "quoted": lambda f: csv(f, quoting=1),
     "windows lines": lambda f: csv(f, lineterminator="\r\n"),
@@ -81,19 +75,13 @@ FORMS = {
     "spellings of missing": lambda f: csv(with_missing(f)),
     "pandas index": lambda f: csv(f, index=True),
     "r row names": lambda f: csv(f, index=True, sep=" ").lstrip(),
-    "dates and identifiers": lambda f: csv(
-        f.assign(day="31.01.2024", lot=[f"L{i}" for i in f.index], ID=f.index + 7)
-    ),
+    "dates and identifiers": lambda f: csv(f.assign(day="31.01.2024", lot=[f"L{i}" for i in f.index], ID=f.index + 7)),
     "excel": lambda f: excel({"data": f}),
     "excel off the corner": lambda f: excel({"data": with_gaps(f)}, startrow=3, startcol=2),
-    "excel with a cover": lambda f: excel(
-        {"about": pd.DataFrame({"note": ["hello"]}), "data": with_missing(f)}
-    ),
+    "excel with a cover": lambda f: excel({"about": pd.DataFrame({"note": ["hello"]}), "data": with_missing(f)}),
     "excel with numbers as text": lambda f: excel({"data": spelt(f, "", ",")}),
     "parquet": lambda f: f.to_parquet(),
-    "parquet with categories": lambda f: (
-        f.astype({"site": "category", "flow": "Float64"}).iloc[::-1].to_parquet()
-    ),
+    "parquet with categories": lambda f: f.astype({"site": "category", "flow": "Float64"}).iloc[::-1].to_parquet(),
 }
 
 
@@ -164,9 +152,10 @@ def test_an_ambiguous_mark_is_not_guessed(fit, plant):
 @pytest.mark.parametrize(
     ("text", "decimal", "value"),
     [
-        ("1.234,5", ",", 1234.5), ("−3", ".", -3), ("(2.5)", ".", -2.5), ("12,5 %", ",", 0.125), ("-$1,200", ".", -1200),
-        ("1,23,456", ".", 123456), ("1.5D+02", ".", 150), ("２１．５", ".", 21.5), ("1,23", ".", None), ("1.2.3", ",", None),
-        ("0,123", ".", None), ("1 2", ".", None), ("12 kg", ".", None), ("2024-01", ".", None),
+        ("1.234,5", ",", 1234.5), ("−3", ".", -3), ("(2.5)", ".", -2.5), ("12,5 %", ",", 0.125),
+        ("-$1,200", ".", -1200), ("1,23,456", ".", 123456), ("1.5D+02", ".", 150), ("２１．５", ".", 21.5),
+        ("1,23", ".", None), ("1.2.3", ",", None), ("0,123", ".", None), ("1 2", ".", None), ("12 kg", ".", None),
+        ("2024-01", ".", None),
     ],
 )  # fmt: skip
 def test_numbers(text, decimal, value):
@@ -208,9 +197,7 @@ def test_missing_values_are_counted_per_file_and_column(fit, plant, tmp_path):
 
 def test_columns_are_matched_by_name(fit, plant, tmp_path):
     content, source = csv(plant(0)), plant(1)
-    source.iloc[:, ::-1].rename(columns=lambda name: f" {name.upper()} ").to_csv(
-        tmp_path / "b.csv", index=False
-    )
+    source.iloc[:, ::-1].rename(columns=lambda name: f" {name.upper()} ").to_csv(tmp_path / "b.csv", index=False)
     assert_same(fit(content, "--source", "b.csv"), plant(0), [source])
     source.rename(columns={"flow": "flux"}).to_csv(tmp_path / "b.csv", index=False)
     assert "'flow' (likely 'flux')" in fit(content, "--source", "b.csv", code=2)
@@ -221,9 +208,7 @@ def test_columns_are_matched_by_name(fit, plant, tmp_path):
 def test_one_file_with_a_task_column(fit, plant):
     content = csv(pd.concat(plant(seed).assign(unit=seed) for seed in (1, 2, 3)))
     assert_same(fit(content, "--task-column", "unit", "--target", "2"), plant(2), [plant(1), plant(3)])
-    assert_same(
-        fit(content, "--task-column", "unit", "--target", "2", "--sources", "3"), plant(2), [plant(3)]
-    )
+    assert_same(fit(content, "--task-column", "unit", "--target", "2", "--sources", "3"), plant(2), [plant(3)])
     assert "The values are: 1, 2, 3" in fit(content, "--task-column", "unit", "--target", "4", code=2)
 
 
@@ -253,9 +238,7 @@ def test_limits(fit, plant, monkeypatch):
     many = pd.DataFrame({"kind": [f"k{i % 201}" for i in range(900)], "output": np.arange(900) % 7})
     assert "1 to 200" in fit(csv(many), code=2)
     wide = (
-        pd.DataFrame(np.random.default_rng(0).normal(size=(3, 5001)).round(2))
-        .add_prefix("c")
-        .assign(output=[1, 2, 4])
+        pd.DataFrame(np.random.default_rng(0).normal(size=(3, 5001)).round(2)).add_prefix("c").assign(output=[1, 2, 4])
     )
     assert "--method cutoff" in fit(csv(wide), code=2)
 
@@ -282,11 +265,7 @@ def test_the_furnace_files(tlcp, real_data):
     ]
     assert "'Si(t-1)' (likely '上一炉Si'), 'BV(t-2)' (likely 'fq(t-2)')" in tlcp(*command, code=2)[1]
     everywhere = json.loads(tlcp(*command, "--match", "position", "--missing", "0", "--solver", "highs")[0])
-    assert (everywhere["status"], everywhere["rows"], everywhere["sources"][0]["rows"]) == (
-        "optimal",
-        395,
-        792,
-    )
+    assert (everywhere["status"], everywhere["rows"], everywhere["sources"][0]["rows"]) == ("optimal", 395, 792)
     renames = ["--rename", "上一炉Si=Si(t-1)", "--rename", "fq(t-2)=BV(t-2)"]
     as_in_the_paper = json.loads(tlcp(*command, *renames, "--missing", "furnace_A.xlsx=0")[0])
     assert as_in_the_paper["objective"] == pytest.approx(
@@ -296,12 +275,6 @@ def test_the_furnace_files(tlcp, real_data):
 
 def test_the_parkinsons_file(tlcp, real_data):
     tasks = ["--task-column", "0", "--target", "1", "--sources", "24", "--drop", "1,2,5"]
-    found = json.loads(
-        tlcp("fit", real_data / "parkinsons_updrs copy.txt", "--response", "4", *tasks, "--json")[0]
-    )
-    assert found["objective"] == pytest.approx(
-        TLCpRegressor().fit(*datasets.load_parkinsons()).result_.objective
-    )
-    assert found["objective"] != pytest.approx(
-        CpRegressor().fit(*datasets.load_parkinsons()[:2]).result_.objective
-    )
+    found = json.loads(tlcp("fit", real_data / "parkinsons_updrs copy.txt", "--response", "4", *tasks, "--json")[0])
+    assert found["objective"] == pytest.approx(TLCpRegressor().fit(*datasets.load_parkinsons()).result_.objective)
+    assert found["objective"] != pytest.approx(CpRegressor().fit(*datasets.load_parkinsons()[:2]).result_.objective)

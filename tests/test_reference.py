@@ -34,14 +34,8 @@ def test_optima(solver, name):
     for kind in {"cp", "tlcp"} & case.keys():
         wanted = case[kind]
         used = tasks if kind == "tlcp" else tasks[:1]
-        result = solve(
-            Problem(used, wanted.get("weights", 1), wanted.get("coupling", 0), wanted["penalty"]), solver
-        )
-        assert (result.status, result.solver, result.support.tolist()) == (
-            "optimal",
-            solver,
-            wanted["support"],
-        )
+        result = solve(Problem(used, wanted.get("weights", 1), wanted.get("coupling", 0), wanted["penalty"]), solver)
+        assert (result.status, result.solver, result.support.tolist()) == ("optimal", solver, wanted["support"])
         assert result.objective == pytest.approx(wanted["objective"], rel=objective_digits)
         assert result.coef[0] == pytest.approx(wanted["target_coef"], abs=coef_digits)
 
@@ -65,9 +59,7 @@ def test_tuning_up_to_the_common_factor(name):
 def test_approximate_estimators(name, cutoff):
     tasks, case = reference_case(name)
     wanted = case["approximate"]
-    model = ApproximateTLCpRegressor(
-        cutoff=cutoff, order=wanted["order"], fit_intercept=False, standardize=False
-    )
+    model = ApproximateTLCpRegressor(cutoff=cutoff, order=wanted["order"], fit_intercept=False, standardize=False)
     model.fit(*tasks[0], sources=tasks[1:])
     assert model.coef_ == pytest.approx(wanted["cutoff_coef" if cutoff else "approximate_coef"], abs=1e-8)
     assert model.result_.status == "approximate"
@@ -86,9 +78,7 @@ def test_cp_picks_what_leaps_does():
     """The figures are from leaps::regsubsets 3.1."""
     model = CpRegressor().fit(*load_diabetes(return_X_y=True, as_frame=True, scaled=False))
     assert list(model.get_feature_names_out()) == ["sex", "bmi", "bp", "s1", "s2", "s5"]
-    assert model.best_subsets(1).loc[0, ["rss", "cp"]].tolist() == pytest.approx(
-        [1271493.9972898606, 5.5601864046]
-    )
+    assert model.best_subsets(1).loc[0, ["rss", "cp"]].tolist() == pytest.approx([1271493.9972898606, 5.5601864046])
 
 
 @pytest.mark.parametrize("run", ["best_of_each_size", "top5", "age_in", "no_intercept", "weighted"])

@@ -81,10 +81,7 @@ def test_a_stopped_search_leaves_a_local_optimum():
     inside = set(result.support.tolist())
     moves = [{j} for j in range(30)] + [{i, j} for i in inside for j in set(range(30)) - inside]
     assert result.status == "time_limit"
-    assert (
-        min(brute_force.refit(tasks, inside ^ move, problem.weights, 0, 2)[0] for move in moves)
-        > result.objective
-    )
+    assert min(brute_force.refit(tasks, inside ^ move, problem.weights, 0, 2)[0] for move in moves) > result.objective
 
 
 @pytest.mark.parametrize("solver", ["search", "highs"])
@@ -143,10 +140,7 @@ def test_edge_cases(solver):
     assert solve(Problem([(X, y)], exclude=range(6)), solver).objective == pytest.approx(y @ y)
     exact = solve(Problem([(X, X[:, 1] - X[:, 4])], penalty=1e-12), solver)
     assert (exact.status, exact.support.tolist()) == ("optimal", [1, 4])
-    assert (
-        solve(Problem([(X, y)], groups=[0, 0, 1, 1, 2, 2], min_size=3, max_size=3), solver).status
-        == "infeasible"
-    )
+    assert solve(Problem([(X, y)], groups=[0, 0, 1, 1, 2, 2], min_size=3, max_size=3), solver).status == "infeasible"
 
 
 @pytest.mark.parametrize("coupling", [1e12, 1e30, 1e300, np.inf])
@@ -162,7 +156,10 @@ def test_stiff_coupling_is_pooling(coupling):
 def test_badly_scaled_constraints_hold_exactly(solver):
     need(solver)
     prohibitive = LinearConstraint([1, 1, 1, 1, 1, 1e13], -np.inf, 1)
-    assert solve(Problem([(X, y)], constraints=prohibitive), solver).objective == solve(Problem([(X, y)], max_size=1)).objective
+    assert (
+        solve(Problem([(X, y)], constraints=prohibitive), solver).objective
+        == solve(Problem([(X, y)], max_size=1)).objective
+    )
     budget = LinearConstraint([0.1, 1, 0.2, 1, 1, 1], 0.3, 0.3)
     assert solve(Problem([(X, y)], constraints=budget), solver).support.tolist() == [0, 2]
 

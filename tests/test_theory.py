@@ -16,9 +16,7 @@ def test_the_papers_figures():
     assert theory.mean_squared_error([1, 0, 2], 20, criterion=0) == pytest.approx(3 / 20)
 
 
-@pytest.mark.parametrize(
-    ("m", "spread", "criterion"), [(0, 0, "cp"), (30, 0, "bic"), (30, 0.15, "cp"), (12, 1, "cp")]
-)
+@pytest.mark.parametrize(("m", "spread", "criterion"), [(0, 0, "cp"), (30, 0, "bic"), (30, 0.15, "cp"), (12, 1, "cp")])
 def test_against_a_simulation_of_the_exact_solver(m, spread, criterion):
     random, n, runs = np.random.default_rng(m), 20, 1500
     settings = {"sigma": 1.2, "source_sigma": 0.8, "criterion": criterion}
@@ -47,9 +45,7 @@ def test_against_a_simulation_of_the_exact_solver(m, spread, criterion):
     assert (1 - benefit) * theory.mean_squared_error(beta, n, **settings) == pytest.approx(mse)
 
 
-@pytest.mark.parametrize(
-    "arguments", [{"n": 0}, {"m": -1}, {"sigma": 0}, {"beta": np.nan}, {"delta": [1, 2, 3]}]
-)
+@pytest.mark.parametrize("arguments", [{"n": 0}, {"m": -1}, {"sigma": 0}, {"beta": np.nan}, {"delta": [1, 2, 3]}])
 def test_bad_input(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         theory.selection_probability(**{"beta": [0, 1], "n": 20, **arguments})

@@ -38,9 +38,7 @@ def test_known_parameters_give_the_papers_long_formula():
     M, N, Q = s1 * m * (delta**2 + s1 / n) / total, s2 * n * (delta**2 + s2 / m) / total, -2 * s1 * s2 / total
     G2 = m * n / (n * M * s2 + m * N * s1)
     problem = tune(TASKS, noise_variance=[s1, s2], delta=delta)
-    assert problem.penalty * s1 * s2 == pytest.approx(
-        (2 * s1 * (2 - Q / np.sqrt(M * N)) / (4 * s1 * G2)).min()
-    )
+    assert problem.penalty * s1 * s2 == pytest.approx((2 * s1 * (2 - Q / np.sqrt(M * N)) / (4 * s1 * G2)).min())
     assert problem.coupling == pytest.approx(4 / delta**2)
 
 
@@ -57,9 +55,7 @@ def test_a_dependent_column_leaves_its_group_and_rules_intact():
     wider = np.column_stack([np.zeros(40), X])
     with pytest.warns(UserWarning, match="determined by other columns: x0"):
         problem = tune(
-            [(wider, y)],
-            groups=[0, 0, 1, 2, 3, 4, 5],
-            constraints=LinearConstraint([1, 0, 0, 1, 0, 0, 0], 0, 1),
+            [(wider, y)], groups=[0, 0, 1, 2, 3, 4, 5], constraints=LinearConstraint([1, 0, 0, 1, 0, 0, 0], 0, 1)
         )
     assert len({1, 3} & set(solve(problem).support)) == 1
     with pytest.raises(InputError, match="x0 is included"):
@@ -148,10 +144,7 @@ def test_an_unrelated_source_does_not_spoil_the_fit():
         stranger = linear_tasks(100 + seed, (100,), features=12, spread=2)
         model = TLCpRegressor(tuning="evidence", standardize=False)
         errors.append(
-            [
-                np.sum((model.fit(*target, sources).coef_ - truth) ** 2)
-                for sources in ([], good, good + stranger)
-            ]
+            [np.sum((model.fit(*target, sources).coef_ - truth) ** 2) for sources in ([], good, good + stranger)]
         )
         assert "more loosely: source 4." in model.summary()
         assert model._describe()["sources"][-1]["name"] == "source 4"

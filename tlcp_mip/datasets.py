@@ -26,10 +26,7 @@ _URL = (
 _FILES = {
     "furnace_A.xlsx": ("iron", "8bc04336505796b6c1661ae6e164fc914c60e2ed8d0adce1181081b59418be7d"),
     "furnace_B.xlsx": ("iron", "d437af1aa291a84b457abe7498641d20e4b409de87210eeeb935ff2b614c8308"),
-    "parkinsons_updrs copy.txt": (
-        "parkinson",
-        "6831e53624f24f1c56ecc5011eea687aac6b5dc4c9a8efa377494c795abff38c",
-    ),
+    "parkinsons_updrs copy.txt": ("parkinson", "6831e53624f24f1c56ecc5011eea687aac6b5dc4c9a8efa377494c795abff38c"),
     "school feature.mat": ("school", "d900fe3d5649ddddce235df07e6425c761a95327b71fdba8bfb055f4f5d46a73"),
     "school response.mat": ("school", "aeaf99a0c243d48587a209dd5611bb25790b29cd932e6f04901e4aac59d3b959"),
 }
@@ -57,13 +54,8 @@ def load_furnace() -> Dataset:
     B's columns get A's names.
     """
     first, second = (pd.read_excel(_fetch(f"furnace_{name}.xlsx"), engine="calamine") for name in "AB")
-    first, second = (
-        first[(first != 0).all(axis=1)].reset_index(drop=True),
-        second.set_axis(first.columns, axis=1),
-    )
-    return Dataset(
-        first.drop(columns="si"), first["si"], {"furnace B": (second.drop(columns="si"), second["si"])}
-    )
+    first, second = (first[(first != 0).all(axis=1)].reset_index(drop=True), second.set_axis(first.columns, axis=1))
+    return Dataset(first.drop(columns="si"), first["si"], {"furnace B": (second.drop(columns="si"), second["si"])})
 
 
 def load_parkinsons(target: int = 1, sources: Iterable[int] | Literal["all"] = (24,)) -> Dataset:
@@ -86,10 +78,7 @@ def load_school(target: int = 1, sources: Iterable[int] | Literal["all"] = (18,)
     scores = loadmat(_fetch("school response.mat"))["Y"].ravel()
     names = [f"x{j}" for j in range(27)]
     schools = [
-        (
-            pd.DataFrame(np.asarray(X[:, :-1], float), columns=names),
-            pd.Series(y.ravel().astype(float), name="score"),
-        )
+        (pd.DataFrame(np.asarray(X[:, :-1], float), columns=names), pd.Series(y.ravel().astype(float), name="score"))
         for X, y in zip(designs, scores, strict=True)
     ]
     return _pick(schools, "school", target, sources)

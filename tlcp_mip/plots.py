@@ -27,6 +27,11 @@ __all__ = [
 ]
 
 _MAIN, _SECOND, _QUIET = "#1f5fa8", "#d9822b", "#8a94a0"
+_SOURCE_STYLES: list[dict[str, Any]] = [
+    {"marker": marker, "color": colour, "markersize": 5}
+    for marker, colour in zip("oDs^", [_SECOND, "#3c9a5f", "#a04c9c", "#444444"], strict=True)
+]
+_LEGEND_ABOVE: dict[str, Any] = {"frameon": False, "ncols": 2, "loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 _MOST_ROWS, _MOST_POINTS = 40, 2_000
 
 
@@ -36,26 +41,17 @@ def plot_coefficients(model: "Regressor", ax: Axes | None = None) -> Axes:
     shown = np.sort(result.support[np.argsort(-np.abs(result.coef[0, result.support]))[:_MOST_ROWS]])
     rows, sources = np.arange(len(shown)), model._fitted.used[1:]
     bars = ax.barh(rows, result.coef[0, shown], height=0.6, color=_MAIN)
-    few = len(sources) <= 4
-    marks = [
-        ax.plot(coef[shown], rows, "oDs^"[t] if few else ".", color=[_SECOND, "#3c9a5f", "#a04c9c", "#444"][t] if few else _SECOND,
-                markersize=5, alpha=1 if few else 0.4)[0]
-        for t, coef in enumerate(result.coef[1:])
-    ]  # fmt: skip
+    handles: dict[str, Any] = {"target": bars}
+    for t, (source, coef) in enumerate(zip(sources, result.coef[1:], strict=True)):
+        if len(sources) <= len(_SOURCE_STYLES):
+            handles[_label(source.label)] = ax.plot(coef[shown], rows, **_SOURCE_STYLES[t], linestyle="")[0]
+        else:
+            handles["sources"] = ax.plot(coef[shown], rows, ".", color=_SECOND, alpha=0.4)[0]
     ax.axvline(0, color=_QUIET, linewidth=0.8)
     _label_rows(ax, (model.coef_names_[j] for j in shown))
     ax.set_xlabel("coefficient, on the prepared scale")
     if len(shown):
-        labels = ["target", *([_label(source.label) for source in sources] if few else ["sources"])]
-        ax.legend(
-            [bars, *marks][: len(labels)],
-            labels,
-            frameon=False,
-            fontsize="small",
-            ncols=2,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-        )
+        ax.legend(handles.values(), handles, **_LEGEND_ABOVE)
     return ax
 
 
@@ -118,17 +114,12 @@ def plot_validation(validation: "Validation", ax: Axes | None = None) -> Axes:
             (0.2, "refit_excess", _MAIN, "after a refit"),
         ):
             ax.barh(
-                row + shift,
-                runs[column].mean(),
-                height=0.36,
-                color=colour,
-                alpha=0.6,
-                label=None if row else label,
+                row + shift, runs[column].mean(), height=0.36, color=colour, alpha=0.6, label=None if row else label
             )
             ax.plot(runs[column], np.full(len(runs), row + shift), ".", color=colour, markersize=4)
     _label_rows(ax, groups.groups)
     ax.set_xlabel("objective above the optimum" if validation.proved else "objective above the best found")
-    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    ax.legend(**_LEGEND_ABOVE)
     return ax
 
 

@@ -25,13 +25,7 @@ from ._core.rules import whole_number
 from ._tuning.criteria import feature_price
 from ._tuning.paper import paper_rule
 
-__all__ = [
-    "critical_point",
-    "mean_squared_error",
-    "selection_probability",
-    "significance_level",
-    "source_benefit",
-]
+__all__ = ["critical_point", "mean_squared_error", "selection_probability", "significance_level", "source_benefit"]
 
 _TAIL = 9.0  # standard deviations beyond which nothing is left to integrate
 
@@ -67,9 +61,7 @@ def mean_squared_error(
 def source_benefit(beta: Any, n: int, m: int, *, delta: Any = 0.0, **settings: Any) -> float:
     """The share of Cp's mean squared error that the source removes. Negative if the source does harm."""
     beta, delta = _paired(beta, delta)
-    return 1 - mean_squared_error(beta, n, m, delta=delta, **settings) / mean_squared_error(
-        beta, n, **settings
-    )
+    return 1 - mean_squared_error(beta, n, m, delta=delta, **settings) / mean_squared_error(beta, n, **settings)
 
 
 def significance_level(n: int, m: int = 0, **settings: Any) -> Any:
@@ -106,11 +98,7 @@ def _variances(n: int, m: int, sigma: float, source_sigma: float | None) -> Floa
 
 def _paired(beta: Any, delta: Any) -> tuple[Floats, Floats]:
     beta, delta = as_floats(beta, "beta"), as_floats(delta, "delta")
-    if (
-        max(beta.ndim, delta.ndim) > 1
-        or (beta.ndim and delta.ndim and len(beta) != len(delta))
-        or not beta.size
-    ):
+    if max(beta.ndim, delta.ndim) > 1 or (beta.ndim and delta.ndim and len(beta) != len(delta)) or not beta.size:
         raise InputError("beta and delta do not fit together. Give each as one number, or one per feature.")
     require_finite(np.append(beta, delta), "beta or delta")
     return beta + 0 * delta, delta + 0 * beta
@@ -149,9 +137,7 @@ def _moments(means: Floats, variances: Floats, coupling: float, penalty: float) 
 
     reach = math.sqrt(penalty / minor) if minor > 1e-14 else math.inf
     low, high = max(-reach, centre_b - _TAIL), min(reach, centre_b + _TAIL)
-    missed, change = (
-        quad(left_out, low, high, args=(error,))[0] if low < high else 0.0 for error in (False, True)
-    )
+    missed, change = (quad(left_out, low, high, args=(error,))[0] if low < high else 0.0 for error in (False, True))
     return 1 - missed, (p * centre_a + q * centre_b - truth) ** 2 + p * p + q * q + change
 
 

@@ -60,9 +60,7 @@ def enumerate_subsets(run: Run, form: DenseForm) -> None:
     walk.factors[0] = factor
     while not run.monitor.must_stop():
         ranking = incumbents.snapshot()
-        done = visit(
-            walk, incumbents.limits, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS
-        )
+        done = visit(walk, incumbents.limits, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS)
         incumbents.merge(ranking)
         if done:
             run.frontier.take()

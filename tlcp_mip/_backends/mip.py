@@ -51,9 +51,7 @@ class MipBackend:
                     self._close(run, model)
         run.allowance = _SOLVER_NOISE * max(run.problem.penalty / 2, run.incumbents.best / 100)
         if run.frontier.finished and not self._calls:
-            run.notes.append(
-                f"The shared bounds settled every feature, which left nothing for {self._name} to do."
-            )
+            run.notes.append(f"The shared bounds settled every feature, which left nothing for {self._name} to do.")
 
     def _build(self, run: Run, part: Part) -> PartModel | None:
         def checkpoint() -> None:
@@ -173,9 +171,7 @@ def _fill_places(run: Run) -> None:
 def _explain(name: str, error: Exception, has_options: bool) -> str:
     reason = " ".join(str(error).split())[:300].rstrip(".")
     if re.search(r"licen[cs]|community|size limit|too large|too many", reason, re.IGNORECASE):
-        remedy = (
-            "Get a licence that covers this size, or use solver='search' or 'highs', which have no limit."
-        )
+        remedy = "Get a licence that covers this size, or use solver='search' or 'highs', which have no limit."
     else:
         remedy = ("Check the options, or try" if has_options else "Try") + " solver='search' or 'highs'."
     return f"{name} failed: {reason}. {remedy}"

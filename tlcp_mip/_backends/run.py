@@ -39,9 +39,7 @@ class Run:
 
     def fail(self, reason: str) -> None:
         self.monitor.stop(Status.UNVERIFIED)
-        self.notes.append(
-            f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this."
-        )
+        self.notes.append(f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this.")
 
     def warm_start(self) -> None:
         """The closed form, as if the design were orthogonal, and then local search."""
@@ -84,9 +82,7 @@ class Run:
     def _open(self, state: Ints, bound: float) -> Part | None:
         assert isinstance(self.form, DenseForm)
         incumbents, frontier = self.incumbents, self.frontier
-        part = (
-            self._root if self._root is not None and state is self._root.state else Part.of(self.form, state)
-        )
+        part = self._root if self._root is not None and state is self._root.state else Part.of(self.form, state)
         while (needed := part.value + part.drop_costs > incumbents.cutoff + incumbents.tolerance).any():
             part = part.with_units_in(needed)
         if not self.rules.can_hold(part.state):

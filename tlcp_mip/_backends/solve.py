@@ -99,9 +99,7 @@ def _choose(problem: Problem, solver: str, has_pyomo_settings: bool) -> str:
     if solver == "auto":
         return "highs" if problem._rules.has_constraints or has_pyomo_settings else "search"
     if solver in ("search", "enumerate") and has_pyomo_settings:
-        raise InputError(
-            f"options and formulation are for Pyomo solvers, not for {solver!r}. Leave them out."
-        )
+        raise InputError(f"options and formulation are for Pyomo solvers, not for {solver!r}. Leave them out.")
     if solver == "search" and problem._rules.has_constraints:
         raise InputError("The search does not take linear constraints. Use solver='highs' or 'enumerate'.")
     if solver == "enumerate":
@@ -136,18 +134,10 @@ def _conclude(run: Run, solver: str) -> Result:
         status, bound = Status.UNVERIFIED, 0.0
     else:
         status, bound = Status.OPTIMAL, values[0]
-    best = [
-        (floor + value, run.rules.support(chosen)) for value, chosen in zip(values, selections, strict=True)
-    ]
+    best = [(floor + value, run.rules.support(chosen)) for value, chosen in zip(values, selections, strict=True)]
     objective, support = best[0] if best else (math.inf, np.zeros(0, dtype=np.int64))
-    coef = (
-        incumbents.fit(selections[0]).coef
-        if best
-        else np.zeros((run.problem.n_tasks, run.problem.n_features))
-    )
+    coef = incumbents.fit(selections[0]).coef if best else np.zeros((run.problem.n_tasks, run.problem.n_features))
     bound = min(float(floor + bound), objective)
     run.monitor.record(objective, bound)
     notes = [*run.problem.notes, *run.notes]
-    return Result(
-        status, support, coef, objective, bound, solver, run.monitor.seconds, best, run.monitor.trace, notes
-    )
+    return Result(status, support, coef, objective, bound, solver, run.monitor.seconds, best, run.monitor.trace, notes)

@@ -7,9 +7,7 @@ from .._core.form import weighted_factors
 from .._core.problem import Problem, stiffness
 
 
-def orthogonal_fit(
-    estimates: Floats, precisions: Floats, stiff: Floats, ridge: float = 0.0
-) -> tuple[Floats, Floats]:
+def orthogonal_fit(estimates: Floats, precisions: Floats, stiff: Floats, ridge: float = 0.0) -> tuple[Floats, Floats]:
     """Each feature's coefficients if it is selected, and the fall in f that it then brings.
 
     A feature is selected when that gain exceeds the penalty. The first axis of each argument is the task.

@@ -63,7 +63,8 @@ class Incumbents:
     def snapshot(self) -> Ranking:
         """A copy for a kernel to work on, and then to hand to `merge`."""
         with self._lock:
-            return Ranking(*(array.copy() for array in self.ranking))
+            values, counts, selections = self.ranking
+            return Ranking(values.copy(), counts.copy(), selections.copy())
 
     def merge(self, found: Ranking) -> None:
         with self._lock:

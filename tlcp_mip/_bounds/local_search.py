@@ -24,7 +24,7 @@ def local_optimum(part: Part, start: Mask, tolerance: float, must_stop: Callable
         matrix=matrix,
         vector=part.beta.copy(),
         starts=part.starts,
-        prices=part.sizes * part.form.problem.penalty,
+        prices=part.sizes.astype(float) * part.form.problem.penalty,
         chosen=np.ones(count, dtype=bool),
         wanted=start.copy(),
         rules=rules,

@@ -41,11 +41,7 @@ class Part:
         else:
             inside = form.variables(state == IN)
             reduced = form.reduce(inside, form.variables(state == FREE))[len(inside) :, len(inside) :]
-            loss, root, rhs = (
-                float(reduced[-1, -1] ** 2),
-                invert_triangle(reduced[:-1, :-1]),
-                reduced[:-1, -1],
-            )
+            loss, root, rhs = (float(reduced[-1, -1] ** 2), invert_triangle(reduced[:-1, :-1]), reduced[:-1, -1])
         root = np.ascontiguousarray(root)
         units, sizes, starts, chosen = _layout(form, state)
         orthonormalise_blocks(root, starts)
@@ -56,8 +52,8 @@ class Part:
         state = self.state.copy()
         state[self.units[inside]] = IN
         rows = self.spread(~inside).nonzero()[0]
-        kept = self.root[rows], self.beta[rows], self.cov[rows][:, rows]
-        return Part(self.form, state, self.loss, *kept, *_layout(self.form, state))
+        root, beta, cov = self.root[rows], self.beta[rows], self.cov[rows][:, rows]
+        return Part(self.form, state, self.loss, root, beta, cov, *_layout(self.form, state))
 
     @property
     def value(self) -> float:
@@ -89,9 +85,7 @@ class Part:
         problem = self.form.problem
         largest = np.abs(self.cov).sum(axis=1).max(initial=1)
         least, most = problem._rules.min_size - self.chosen, problem._rules.max_size - self.chosen
-        return self.value + separable_minimum(
-            self.drop_costs / largest, self.sizes, problem.penalty, least, most
-        )
+        return self.value + separable_minimum(self.drop_costs / largest, self.sizes, problem.penalty, least, most)
 
     def fragile_unit(self) -> int | None:
         """A unit that takes part in a near dependence, if C is too ill conditioned to work with."""

@@ -58,9 +58,7 @@ class Presolver:
     def _probe(self, part: Part, state: Ints) -> bool:
         """Try each unit against the incumbent's choice, with tilts retuned for that. True if one got fixed."""
         before = (state == FREE).sum()
-        for unit in part.units[
-            np.argsort(-np.abs(np.sqrt(part.drop_costs) - part.form.problem.penalty**0.5))
-        ]:
+        for unit in part.units[np.argsort(-np.abs(np.sqrt(part.drop_costs) - part.form.problem.penalty**0.5))]:
             if self._must_stop() or (state == FREE).sum() <= _CLOSE_CALLS:
                 break
             if state[unit] == FREE:

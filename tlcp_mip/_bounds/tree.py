@@ -74,7 +74,9 @@ class Tree:
         self._node = Node(starts, rows, order, sizes, drop_costs, if_in, if_out, selection, lowest)
         widest = int(part.sizes.max()) * problem.n_tasks
         scratch, block = padded(max(widest + 2, BATCH + 1), size), np.zeros((widest, widest + 1))
-        self._work = Relaxation(padded(count, count), multipliers, padded(count, size), roots, scratch, block, np.zeros(BATCH))
+        self._work = Relaxation(
+            padded(count, count), multipliers, padded(count, size), roots, scratch, block, np.zeros(BATCH)
+        )
 
     @property
     def open_nodes(self) -> int:

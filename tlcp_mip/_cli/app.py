@@ -60,9 +60,7 @@ def fit(
     modelling: Modelling,
     solving: Solving,
     reading: Reading,
-    method: Annotated[
-        Method, Option(help="cutoff and approximate prove nothing, but take any size.")
-    ] = Method.EXACT,
+    method: Annotated[Method, Option(help="cutoff and approximate prove nothing, but take any size.")] = Method.EXACT,
     best: Annotated[int, Option(min=1, metavar="N", help="List the N best subsets.")] = 1,
     as_json: JsonFlag = False,
     save: Annotated[str | None, Option(metavar="FILE.json", help="Save the model for tlcp predict.")] = None,
@@ -97,9 +95,7 @@ def validate(
     reading: Reading,
     lasso: Annotated[bool, Option("--lasso", help="Also check a cross-validated lasso.")] = False,
     support: Annotated[Words, Option(metavar="A,B", help="Also check this subset.")] = None,
-    coefficients: Annotated[
-        str | None, Option(metavar="FILE", help="Also check a table of names and values.")
-    ] = None,
+    coefficients: Annotated[str | None, Option(metavar="FILE", help="Also check a table of names and values.")] = None,
     resamples: Annotated[int, Option(min=0, help="Repeat on this many draws of the target's rows.")] = 0,
     train_rows: TrainRows = None,
     seed: Seed = 0,

@@ -14,18 +14,14 @@ def run_demo() -> None:
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
     target, X, y = X["sex"] == 2, X.drop(columns="sex"), y.rename("progression")
     print(
-        f"Diabetes progression. The target is the {target.sum()} patients of one sex; the source is the other {(~target).sum()}.\n"
+        f"Diabetes progression. Target: the {target.sum()} patients of one sex. Source: the other {(~target).sum()}.\n"
     )
-    model = TLCpRegressor(solver="highs").fit(
-        X[target], y[target], sources={"other sex": (X[~target], y[~target])}
-    )
+    model = TLCpRegressor(solver="highs").fit(X[target], y[target], sources={"other sex": (X[~target], y[~target])})
     print(model.summary())
 
     check = solve(model.problem_, solver="enumerate")
     if model.result_.status is not Status.OPTIMAL or not np.array_equal(check.support, model.result_.support):
-        raise SolverError(
-            "HiGHS and enumeration disagree. Please report this, with the output of `tlcp solvers`."
-        )
+        raise SolverError("HiGHS and enumeration disagree. Please report this, with the output of `tlcp solvers`.")
     print(f"\nEnumeration of all {2 ** X.shape[1]} subsets confirms it: objective {check.objective:.8g}.")
 
     alone = CpRegressor().fit(X[target], y[target])

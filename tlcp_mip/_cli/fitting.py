@@ -73,11 +73,7 @@ def run_predict(path: str, file: str, reading: Reading, output: str | None) -> N
     model, options = load_model(path), read_options(reading, file, [file])
     if model.missing and not options.missing:
         options = dataclasses.replace(options, missing=tuple(model.missing))
-        tell(
-            [
-                f"As in the fit, {', '.join(model.missing)} marks a missing value (--missing '' turns that off)."
-            ]
-        )
+        tell([f"As in the fit, {', '.join(model.missing)} marks a missing value (--missing '' turns that off)."])
     table = read_table(file, options, as_text=True)
     rename_columns([table], reading.rename or [])
     frame, notes = predict_table(model, table, reading.match is Match.POSITION)

@@ -20,16 +20,10 @@ def load(inputs: Inputs, reading: Reading) -> Assembled:
     if files.count(STANDARD_INPUT) > 1:
         raise InputError("Standard input can be read only once. Give the other tables as files.")
     if inputs.task_column is None and (inputs.target is not None or inputs.sources):
-        raise InputError(
-            "--target and --sources name values of --task-column. Add that, or use --source for files."
-        )
+        raise InputError("--target and --sources name values of --task-column. Add that, or use --source for files.")
     labels = [short_name(name) for name in files]
     if len(set(labels)) < len(labels):
-        labels = (
-            files
-            if len(set(files)) == len(files)
-            else [f"{label} ({n})" for n, label in enumerate(labels, 1)]
-        )
+        labels = files if len(set(files)) == len(files) else [f"{label} ({n})" for n, label in enumerate(labels, 1)]
     as_text = split_names(inputs.categorical or [], [])
     tables = [
         read_table(name, read_options(reading, name, files), as_text, label)
@@ -52,9 +46,7 @@ def read_options(reading: Reading, file: str, files: list[str]) -> ReadOptions:
             if any(_is_called(name, scope, files) for name in files):
                 specific += [rest] * _is_called(file, scope, files)
             elif mark and scope:
-                raise InputError(
-                    f"{option} {value}: {scope!r} is not one of the files. Name one as it was given."
-                )
+                raise InputError(f"{option} {value}: {scope!r} is not one of the files. Name one as it was given.")
             else:
                 general.append(value)
         return general + specific
@@ -101,9 +93,7 @@ def criterion_of(text: str) -> str | float:
 def exact_estimator(modelling: Modelling, solving: Solving, names: list[str], best: int = 1) -> TLCpRegressor:
     try:
         noise = (
-            None
-            if modelling.noise_variance is None
-            else [float(part) for part in modelling.noise_variance.split(",")]
+            None if modelling.noise_variance is None else [float(part) for part in modelling.noise_variance.split(",")]
         )
     except ValueError as error:
         raise InputError(

@@ -34,9 +34,7 @@ ReportPath = Annotated[str | None, Option(metavar="FILE.html", help="Write a sel
 Seed = Annotated[int, Option(min=0, help="Seed of the random draws.")]
 TrainRows = Annotated[int | None, Option(min=2, help="Target rows in each fit.")]
 CriterionName = Annotated[str, Option(help="cp, aic, bic, hq, ric, or the price of a feature.")]
-TimeLimit = Annotated[
-    float | None, Option(min=0, metavar="SECONDS", help="Stop a solve with the best subset so far.")
-]
+TimeLimit = Annotated[float | None, Option(min=0, metavar="SECONDS", help="Stop a solve with the best subset so far.")]
 
 
 @dataclass
@@ -50,9 +48,7 @@ class Reading:
     decimal: Annotated[Words, Option(metavar="[FILE=]MARK", help="The decimal mark: . or ,")] = None
     header: Annotated[Words, Option(metavar="[FILE=]yes|no", help="Whether the columns have names.")] = None
     skip_rows: Annotated[Words, Option(metavar="[FILE=]N", help="Rows to ignore at the top.")] = None
-    rename: Annotated[Words, Option(metavar="OLD=NEW", help="Rename a column in any file that has it.")] = (
-        None
-    )
+    rename: Annotated[Words, Option(metavar="OLD=NEW", help="Rename a column in any file that has it.")] = None
     match: Annotated[Match, Option(help="How columns are matched across files.")] = Match.NAME
 
 
@@ -63,9 +59,7 @@ class Inputs:
     source: Annotated[Words, Option(metavar="FILE", help="A similar task. Repeat it for more.")] = None
     task_column: Annotated[str | None, Option(metavar="COLUMN", help="Splits one file into tasks.")] = None
     target: Annotated[str | None, Option(metavar="VALUE", help="The target's value in --task-column.")] = None
-    sources: Annotated[
-        Words, Option(metavar="A,B", help="The sources' values there. Default: all others.")
-    ] = None
+    sources: Annotated[Words, Option(metavar="A,B", help="The sources' values there. Default: all others.")] = None
     features: Annotated[Words, Option(metavar="A,B", help="Use only these columns.")] = None
     drop: Annotated[Words, Option(metavar="A,B", help="Ignore these columns.")] = None
     categorical: Annotated[Words, Option(metavar="A,B", help="Treat these columns as categories.")] = None
@@ -75,18 +69,12 @@ class Inputs:
 class Modelling:
     criterion: CriterionName = "cp"
     tuning: Annotated[Tuning, Option(help="evidence predicts better with few rows.")] = Tuning.AUTO
-    noise_variance: Annotated[
-        str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task.")
-    ] = None
-    max_dissimilarity: Annotated[
-        float, Option(min=0, help="Leave out sources further off; inf keeps all.")
-    ] = 3.0
+    noise_variance: Annotated[str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task.")] = None
+    max_dissimilarity: Annotated[float, Option(min=0, help="Leave out sources further off; inf keeps all.")] = 3.0
     intercept: Annotated[bool, Option(help="Give each task an intercept.")] = True
     include: Annotated[Words, Option(metavar="A,B", help="These must be selected.")] = None
     exclude: Annotated[Words, Option(metavar="A,B", help="These must not be selected.")] = None
-    group: Annotated[
-        Words, Option(metavar="A,B", help="These enter together. Repeat it for more groups.")
-    ] = None
+    group: Annotated[Words, Option(metavar="A,B", help="These enter together. Repeat it for more groups.")] = None
     min_size: Annotated[int | None, Option(min=0, help="Select at least this many.")] = None
     max_size: Annotated[int | None, Option(min=0, help="Select at most this many.")] = None
     constraint: Annotated[Words, Option(metavar="RULE", help="Such as '3*a + 2*b <= 4' or 'ab <= a'.")] = None
@@ -103,16 +91,12 @@ class Solving:
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter, and hand the command the dataclass."""
     declared = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in declared if dataclasses.is_dataclass(p.annotation)
-    }
+    groups: dict[str, Any] = {p.name: p.annotation for p in declared if dataclasses.is_dataclass(p.annotation)}
     flat = [
         field.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for parameter in declared
         for field in (
-            inspect.signature(groups[parameter.name]).parameters.values()
-            if parameter.name in groups
-            else [parameter]
+            inspect.signature(groups[parameter.name]).parameters.values() if parameter.name in groups else [parameter]
         )
     ]
 

@@ -27,9 +27,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
         if os.path.isdir(path) or not os.path.isdir(path.resolve().parent):
             raise InputError(f"Cannot write {path}: name a file in a folder that exists.")
         if os.path.isfile(path) and any(os.path.samestat(path.stat(), source) for source in sources):
-            raise InputError(
-                f"{path} is an input, and would be overwritten. Choose another name for the output."
-            )
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another name for the output.")
 
 
 def write_files(texts: Mapping[str, str], encoding: str = "utf-8") -> None:

@@ -31,9 +31,7 @@ class ArrowForm:
         self.problem, rules = problem, problem._rules
         self.designs, self.responses = weighted_factors(problem, np.arange(problem.n_features))
         stiff = stiffness(problem)
-        self.tied, self.step, self.root = task_variables(
-            stiff, squared_norms(self.designs.transpose(0, 2, 1))
-        )
+        self.tied, self.step, self.root = task_variables(stiff, squared_norms(self.designs.transpose(0, 2, 1)))
         # Without coupling nothing involves w_0, so any ridge on it leaves the objective alone.
         self.ridge = np.where(stiff.max(axis=0) > 0, problem.ridge, 1)
         self.constant = float((self.responses**2).sum())
@@ -54,11 +52,9 @@ class ArrowForm:
         for index, unit in enumerate(units):
             block = np.flatnonzero(rules.unit_of[columns] == unit)
             # Zeroing a task's variables, given w_0, costs the squared length of these rows.
-            scale = np.linalg.qr(reduced.roots[:, block].transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+            scale = np.asarray(np.linalg.qr(reduced.roots[:, block].mT, mode="r")).mT
             rows = np.linalg.solve(scale, np.dstack([reduced.pull[:, block], reduced.own[:, block]]))
-            stacked = np.vstack(
-                [rows.reshape(-1, len(columns) + 1), np.pad(reduced.shared_root, ((0, 0), (0, 1)))]
-            )
+            stacked = np.vstack([rows.reshape(-1, len(columns) + 1), np.pad(reduced.shared_root, ((0, 0), (0, 1)))])
             stacked[:, -1] += stacked[:, block] @ reduced.shared[block]
             costs[index] = triangulate(np.delete(stacked, block, axis=1))[-1, -1] ** 2
         return max(reduced.total - self.floor, 0), costs
@@ -85,11 +81,7 @@ class ArrowForm:
         roots = np.array([invert_triangle(triangle[:width, :width]) for triangle in triangles])
         solved = roots @ triangles[:, :width, width:]
         pull = solved[:, :, :-1]
-        return _Reduced(
-            top[-1, -1] ** 2, shared, top[:-1, :-1], solved[:, :, -1] - pull @ shared, pull, roots
-        )
+        return _Reduced(top[-1, -1] ** 2, shared, top[:-1, :-1], solved[:, :, -1] - pull @ shared, pull, roots)
 
     def _check(self, triangle: Floats, squared_lengths: Floats, columns: Ints) -> None:
-        checked_inverse(
-            triangle / np.sqrt(np.where(squared_lengths > 0, squared_lengths, 1)), columns, self.problem
-        )
+        checked_inverse(triangle / np.sqrt(np.where(squared_lengths > 0, squared_lengths, 1)), columns, self.problem)

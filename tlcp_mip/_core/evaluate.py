@@ -28,12 +28,8 @@ def objective_at(problem: Problem, support: Ints, target_coef: Floats | None = N
 
 def objective_of(problem: Problem, coef: Floats) -> float:
     """The objective at these coefficients of all tasks, for a problem with one coupling per feature and no ridge."""
-    rss = np.array(
-        [squared_norms(task.factor @ np.append(w, -1)) for task, w in zip(problem.tasks, coef, strict=True)]
-    )
+    rss = np.array([squared_norms(task.factor @ np.append(w, -1)) for task, w in zip(problem.tasks, coef, strict=True)])
     spread = squared_norms((coef - coef.mean(axis=0)).T)
-    apart = spread > 1e-20 * squared_norms(
-        coef.T
-    )  # so that rounding is not multiplied by an infinite coupling
+    apart = spread > 1e-20 * squared_norms(coef.T)  # so that rounding is not multiplied by an infinite coupling
     tension = (problem.coupling[apart] * spread[apart]).sum() / 2
     return float(problem.weights @ rss + tension + problem.penalty * coef.any(axis=0).sum())

@@ -53,7 +53,7 @@ class DenseForm:
         self.inverse = checked_inverse(self.triangle, self.columns.repeat(count), problem)
 
     def variables(self, selection: Mask) -> Ints:
-        return selection[self.unit_of].nonzero()[0]
+        return np.nonzero(selection[self.unit_of])[0]
 
     def reduce(self, *blocks: Ints) -> Floats:
         """The triangle of these variables, in this order, with the right-hand side as its last column."""
@@ -101,9 +101,7 @@ def stacked_system(problem: Problem, columns: Ints) -> tuple[Floats, Floats]:
     transposed[:-1, :data_rows] = np.einsum("tij,jta->jati", designs, to_coef).reshape(-1, data_rows)
     transposed[-1, :data_rows] = responses.ravel()
     feature = np.arange(width)[:, None, None]
-    transposed[
-        feature * count + np.arange(count), data_rows + feature * depth + np.arange(depth)[:, None]
-    ] = prior
+    transposed[feature * count + np.arange(count), data_rows + feature * depth + np.arange(depth)[:, None]] = prior
     return transposed.T, to_coef
 
 

@@ -48,9 +48,7 @@ class Rules:
         return slack
 
     def allows(self, selection: Mask) -> bool:
-        return bool((self.state != np.where(selection, OUT, IN)).all()) and self.can_hold(
-            np.where(selection, IN, OUT)
-        )
+        return bool((self.state != np.where(selection, OUT, IN)).all()) and self.can_hold(np.where(selection, IN, OUT))
 
     def allows_support(self, support: Ints) -> bool:
         selection = self.selection(support)
@@ -59,9 +57,7 @@ class Rules:
     def can_hold(self, state: Ints) -> bool:
         """False if one row alone rules out every completion of `state`."""
         if not self.has_constraints:
-            return bool(
-                self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size
-            )
+            return bool(self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size)
         margin = ROUNDING * np.abs(self.matrix)  # only the terms in a sum can round it
         low, high, free = self.matrix - margin, self.matrix + margin, state == FREE
         least = low @ (state == IN) + np.minimum(low, 0) @ free
@@ -102,7 +98,7 @@ def make_rules(
 
 
 def column_indices(columns: Any, features: int, what: str) -> Ints:
-    listed = [] if columns is None else [columns] if np.isscalar(columns) else list(columns)
+    listed: list[Any] = [] if columns is None else [columns] if np.isscalar(columns) else list(columns)
     for column in listed:
         if isinstance(column, bool) or not isinstance(column, Integral) or not 0 <= int(column) < features:
             raise InputError(f"{what} holds {column!r}. Pass column indices from 0 to {features - 1}.")

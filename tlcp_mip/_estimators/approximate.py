@@ -84,16 +84,10 @@ class _ApproximateRegressor(Regressor):
                 f"Skipped as nearly dependent on earlier columns: {listing(names[j] for j in directions.skipped)}."
             )
         rank = directions.estimates.shape[1]
-        noise = (
-            residual_variances(directions.rss, rank, tasks, centred)[0]
-            if noise is None
-            else noise[tuned.kept]
-        )
+        noise = residual_variances(directions.rss, rank, tasks, centred)[0] if noise is None else noise[tuned.kept]
         found = approximate(directions, noise, price)
         coef = cut_off(tasks, found, problem.weights, problem.penalty) if self.cutoff else found.coef
-        result = self._result(
-            coef, objective_of(problem, coef), float(problem.weights @ full.rss), notes, started
-        )
+        result = self._result(coef, objective_of(problem, coef), float(problem.weights @ full.rss), notes, started)
         return Selection(result, *tuned)
 
     def _project(
@@ -109,27 +103,19 @@ class _ApproximateRegressor(Regressor):
         coef = cut_off(tasks, found, 1 / noise, found.penalty) if self.cutoff else found.coef
         rss = np.array([((y - X @ row) ** 2).sum() for (X, y), row in zip(tasks, coef, strict=True)])
         objective = float(rss @ (1 / noise) + found.penalty * coef.any(axis=0).sum())
-        return Selection(
-            self._result(coef, objective, 0.0, notes, started), None, "paper", list(range(len(tasks))), []
-        )
+        return Selection(self._result(coef, objective, 0.0, notes, started), None, "paper", list(range(len(tasks))), [])
 
     def _order(self, coding: Coding, coef: Floats) -> Ints:
         if self.order is None:
             return agreement_order(coef)
         order = column_positions(self.order, coding.names, "order")
         if sorted(order) != list(range(len(coding.names))):
-            raise InputError(
-                f"order does not list each of the {len(coding.names)} columns once. Complete it."
-            )
+            raise InputError(f"order does not list each of the {len(coding.names)} columns once. Complete it.")
         return np.argsort(np.argsort(order)[coding.input_of], kind="stable")
 
-    def _result(
-        self, coef: Floats, objective: float, bound: float, notes: list[str], started: float
-    ) -> Result:
+    def _result(self, coef: Floats, objective: float, bound: float, notes: list[str], started: float) -> Result:
         support, method = np.flatnonzero(coef.any(axis=0)), "cutoff" if self.cutoff else "approximate"
-        result = Result(
-            Status.APPROXIMATE, support, coef, objective, min(bound, objective), method, clock() - started
-        )
+        result = Result(Status.APPROXIMATE, support, coef, objective, min(bound, objective), method, clock() - started)
         return dataclasses.replace(result, best=[(objective, support)], notes=notes)
 
 
@@ -137,7 +123,7 @@ def _lacks_rows(task: Prepared, centred: bool, noise_is_known: bool) -> bool:
     X = task.task[0]
     rows, features = len(X) - centred, X.shape[1]
     if noise_is_known:
-        return rows < features
+        return bool(rows < features)
     return rows <= features and bool(np.linalg.matrix_rank(X, rtol=1e-7) >= rows)
 
 

@@ -58,21 +58,13 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
             noise = np.ones(len(given))  # any level gives the same empty model
         return coding, [given[t] for t in usable], None if noise is None else noise[usable]
 
-    def _fit(
-        self, X: Any, y: Any, sources: Any, sample_weight: Any, earlier_notes: Sequence[str] = ()
-    ) -> Self:
+    def _fit(self, X: Any, y: Any, sources: Any, sample_weight: Any, earlier_notes: Sequence[str] = ()) -> Self:
         started, notes = clock(), list(earlier_notes)
         coding, tasks, noise = self._prepare(X, y, sources, sample_weight, notes)
         with single_threaded_blas(len(coding.names) < 500):
             selection = self._select(coding, tasks, noise, notes, started)
-        self._fitted = Fitted(
-            coding, tasks, selection, str(getattr(y, "name", None) or "y"), bool(self.fit_intercept)
-        )
-        self.problem_, self.result_, self.notes_ = (
-            selection.problem,
-            selection.result,
-            list(selection.result.notes),
-        )
+        self._fitted = Fitted(coding, tasks, selection, str(getattr(y, "name", None) or "y"), bool(self.fit_intercept))
+        self.problem_, self.result_, self.notes_ = (selection.problem, selection.result, list(selection.result.notes))
         self.coef_, self.intercept_ = tasks[0].in_user_units(self.result_.coef[0])
         self.coef_names_ = coding.coded_names
         self.support_ = np.isin(np.arange(len(coding.names)), coding.input_of[self.result_.support])

@@ -46,9 +46,7 @@ class Coding:
         coded = []
         for index, name in enumerate(self.names):
             coded += (
-                [f"{name}={level}" for level in self.categories[index].levels]
-                if index in self.categories
-                else [name]
+                [f"{name}={level}" for level in self.categories[index].levels] if index in self.categories else [name]
             )
         return coded
 
@@ -80,12 +78,10 @@ class Coding:
 def learn_coding(tables: Sequence[Any], names: list[str], intercept: bool, notes: list[str]) -> Coding:
     frames = [table for table in tables if isinstance(table, pd.DataFrame)]
     textual = {
-        i
-        for frame in frames
-        for i, dtype in enumerate(frame.dtypes)
-        if not pd.api.types.is_numeric_dtype(dtype)
+        i for frame in frames for i, dtype in enumerate(frame.dtypes) if not pd.api.types.is_numeric_dtype(dtype)
     }
-    categories, left_out = {}, {}
+    categories: dict[int, Categories] = {}
+    left_out: dict[int, str] = {}
     for index in sorted(textual):
         parts = [frame.iloc[:, index] for frame in frames]
         kind = kind_of(parts)
@@ -127,7 +123,7 @@ def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
             f"{where} has a missing value (NaN) in row {named.isna().idxmax()}. Drop or fill such rows first."
         )
     codes = pd.Index(categories.levels, dtype=object).get_indexer(named)
-    block = (codes[:, None] == np.arange(len(categories.levels))).astype(float)
+    block: Floats = (codes[:, None] == np.arange(len(categories.levels))).astype(float)
     unseen = (codes < 0) & (named != categories.baseline).to_numpy()
     if unseen.any():
         block[unseen] = categories.shares
@@ -149,18 +145,14 @@ def _categories(parts: list[pd.Series], name: str, intercept: bool, notes: list[
             "Merge rare levels, or drop the column."
         )
     spellings = Counter(folded(level).rstrip(".") for level in levels)
-    if doubtful := [
-        level for level in levels if spellings[folded(level).rstrip(".")] > 1 or overall[level] == 1
-    ]:
+    if doubtful := [level for level in levels if spellings[folded(level).rstrip(".")] > 1 or overall[level] == 1]:
         notes.append(
             f"{name} has levels that look alike or occur only once: {listing(map(repr, doubtful))}. "
             "Each counts as a level of its own, so correct any that are typing errors."
         )
     # The commonest level is the baseline, so that neither row order nor spelling decides it.
     baseline = (
-        max(levels, key=lambda level: (counts[0][level], overall[level]))
-        if intercept and len(levels) > 1
-        else None
+        max(levels, key=lambda level: (counts[0][level], overall[level])) if intercept and len(levels) > 1 else None
     )
     levels = [level for level in levels if level != baseline]
     return Categories(levels, baseline, [counts[0][level] / len(parts[0]) for level in levels])

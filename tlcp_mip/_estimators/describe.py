@@ -68,12 +68,8 @@ def _runners_up(fitted: Fitted) -> tuple[list[dict[str, Any]], bool]:
     if problem is not None and result.status is Status.OPTIMAL and len(result.best) == 1:
         result = solve(problem, n_best=_RUNNERS_UP + 1, time_limit=2 + result.seconds, progress=False)
     winner = fitted.selection.result.support
-    others = [
-        (objective, support) for objective, support in result.best if not np.array_equal(support, winner)
-    ]
-    listed = [
-        {"objective": objective, "selected": fitted.input_names(support)} for objective, support in others
-    ]
+    others = [(objective, support) for objective, support in result.best if not np.array_equal(support, winner)]
+    listed = [{"objective": objective, "selected": fitted.input_names(support)} for objective, support in others]
     return listed, result.status is Status.OPTIMAL
 
 
@@ -81,11 +77,7 @@ def _sources(fitted: Fitted) -> list[dict[str, Any]]:
     """Most similar first."""
     result, problem, _, kept, distances = fitted.selection
     exact = problem is not None and result.status is not Status.APPROXIMATE and len(kept) > 1
-    shares = (
-        dict(zip(kept, task_shares(problem, result.support).tolist(), strict=True))
-        if exact and problem
-        else {}
-    )
+    shares = dict(zip(kept, task_shares(problem, result.support).tolist(), strict=True)) if exact and problem else {}
     sources = [
         {
             "name": task.label,

@@ -37,9 +37,7 @@ def named_sources(sources: Any) -> list[Source]:
     return [Source(label, *source) for label, source in items]
 
 
-def align_tasks(
-    X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]
-) -> tuple[list[str], list[Source]]:
+def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]) -> tuple[list[str], list[Source]]:
     """The column names, and the target and its sources with their columns in that order."""
     table, by_name = _table(X, task_name(0)), hasattr(X, "columns")
     names = [str(name) for name in X.columns] if by_name else [f"x{j}" for j in range(table.shape[1])]
@@ -51,8 +49,7 @@ def align_tasks(
     tasks += [_aligned(source, names, by_name, notes) for source in named_sources(sources)]
     return names, [
         task._replace(
-            y=_response(task.y, len(task.X), task.label),
-            weights=check_weights(task.weights, len(task.X), task.label),
+            y=_response(task.y, len(task.X), task.label), weights=check_weights(task.weights, len(task.X), task.label)
         )
         for task in tasks
     ]
@@ -92,9 +89,7 @@ def _aligned(source: Source, names: list[str], by_name: bool, notes: list[str]) 
     table = _table(source.X, source.label)
     if by_name and hasattr(source.X, "columns"):
         others = [str(name) for name in source.X.columns]
-        positions = match_columns(
-            names, others, source.label, "Rename them, or pass arrays to match by position."
-        )
+        positions = match_columns(names, others, source.label, "Rename them, or pass arrays to match by position.")
         if len(others) > len(names):
             unused = [name for index, name in enumerate(others) if index not in positions]
             notes.append(f"Left out of {source.label}, as the target has no such column: {listing(unused)}.")
@@ -113,8 +108,6 @@ def _response(y: Any, rows: int, label: str) -> Floats:
     if values.ndim == 2 and values.shape[1] == 1:
         values = column_or_1d(values, warn=True)
     if values.shape != (rows,):
-        raise InputError(
-            f"{what} has shape {values.shape}, but its X has {rows} rows. Give one response for each row."
-        )
+        raise InputError(f"{what} has shape {values.shape}, but its X has {rows} rows. Give one response for each row.")
     require_finite(values, what)
     return values

@@ -27,9 +27,7 @@ def column_positions(columns: Any, names: list[str], what: str) -> list[int]:
         elif isinstance(column, Integral) and not isinstance(column, bool) and 0 <= int(column) < len(names):
             positions.append(int(column))
         else:
-            raise InputError(
-                f"{what} holds {column!r}. Pass column names, or indices from 0 to {len(names) - 1}."
-            )
+            raise InputError(f"{what} holds {column!r}. Pass column names, or indices from 0 to {len(names) - 1}.")
     return positions
 
 
@@ -41,9 +39,7 @@ def coded_rules(estimator: Any, coding: Coding) -> dict[str, Any]:
     labels = _group_labels(estimator.groups, names)
     for column in include:
         if column in coding.left_out:
-            raise InputError(
-                f"{names[column]} is included, but it holds {coding.left_out[column]}s. Convert it first."
-            )
+            raise InputError(f"{names[column]} is included, but it holds {coding.left_out[column]}s. Convert it first.")
         if clash := [names[other] for other in exclude if labels[other] == labels[column]]:
             raise InputError(
                 f"{names[column]} is included but {clash[0]} is excluded, and they go together. Change one."
@@ -121,9 +117,7 @@ def parse_constraint(text: str, names: list[str]) -> Any:
 def _tokens(text: str, names: list[str]) -> Iterator[tuple[str, str]]:
     # Known names are tried whole and longest first, so that PC(t-1) or "wind speed" needs no quoting.
     known = "|".join(
-        re.escape(name)
-        for name in sorted(names, key=len, reverse=True)
-        if not re.fullmatch(rf"{_NUMBER}|\W*", name)
+        re.escape(name) for name in sorted(names, key=len, reverse=True) if not re.fullmatch(rf"{_NUMBER}|\W*", name)
     )
     pattern = re.compile(
         rf"\s*(?:`(?P<quoted>[^`]+)`|(?P<name>(?:{known or '(?!)'})(?=\s*(?:[-+*<>=]|$)))|(?P<number>{_NUMBER})"

@@ -55,9 +55,7 @@ def check_weights(weights: Any, rows: int, label: str) -> Floats | None:
         )
     require_finite(checked, f"sample_weight of {label}")
     if (checked < 0).any() or not checked.any():
-        raise InputError(
-            f"sample_weight of {label} is negative somewhere or zero everywhere. Pass weights from 0 up."
-        )
+        raise InputError(f"sample_weight of {label} is negative somewhere or zero everywhere. Pass weights from 0 up.")
     return checked
 
 
@@ -70,9 +68,7 @@ def prepare(tasks: Sequence[Rows], centre: bool, scale: bool, notes: list[str]) 
         merged = _merge_copies(X, y, weights) if len(y) <= _FEW_ROWS_PER_COLUMN * X.shape[1] else None
         found = _standardise(rows.label, X, y, weights, centre, scale, binary)
         if merged is not None and len(merged[1]) > 1 and _fits_exactly(found.task, len(merged[1]) - centre):
-            notes.append(
-                f"In {rows.label}, {counted(len(y) - len(merged[1]), 'repeated row')} became weights on the first copies."
-            )
+            notes.append(f"In {rows.label}, {counted(len(y) - len(merged[1]), 'repeated row')} became weights.")
             found = _standardise(rows.label, *merged, centre, scale, binary)
         prepared.append(found)
     # A column that is constant in one task takes its scale from another, so a borrowed coefficient has units.
@@ -86,14 +82,10 @@ def prepare(tasks: Sequence[Rows], centre: bool, scale: bool, notes: list[str]) 
 def _without_weightless_rows(rows: Rows, notes: list[str]) -> tuple[Floats, Floats, Floats | None]:
     X, y, weights = rows.X, rows.y.copy(), rows.weights
     if weights is not None and not weights.all():
-        notes.append(
-            f"Left out of {rows.label}: {counted(int((weights == 0).sum()), 'row')} with weight zero."
-        )
+        notes.append(f"Left out of {rows.label}: {counted(int((weights == 0).sum()), 'row')} with weight zero.")
         X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
     if len(y) < 2:
-        raise InputError(
-            f"There is only 1 sample in {rows.label}, which is too few rows to fit. Pass at least two."
-        )
+        raise InputError(f"There is only 1 sample in {rows.label}, which is too few rows to fit. Pass at least two.")
     return X, y, weights
 
 
@@ -129,14 +121,10 @@ def _standardise(
     x_mean, x_scale = _standardise_columns(X, relative, centre, scale & ~binary)
     y_mean, y_scale = _standardise_columns(y[:, None], relative, centre, np.array([scale]))
     log_weights = 0.0 if relative is None else float(np.log(relative).sum())
-    return Prepared(
-        Task((X, y)), label, x_mean, x_scale, y_mean[0], y_scale[0] or 1.0, mean_weight, log_weights
-    )
+    return Prepared(Task((X, y)), label, x_mean, x_scale, y_mean[0], y_scale[0] or 1.0, mean_weight, log_weights)
 
 
-def _standardise_columns(
-    matrix: Floats, weights: Floats | None, centre: bool, scaled: Mask
-) -> tuple[Floats, Floats]:
+def _standardise_columns(matrix: Floats, weights: Floats | None, centre: bool, scaled: Mask) -> tuple[Floats, Floats]:
     """In place, so that a large table is held only once more. A constant column's scale is 0."""
     rows, mean = len(matrix), np.zeros(matrix.shape[1])
     low, high = matrix.min(axis=0), matrix.max(axis=0)

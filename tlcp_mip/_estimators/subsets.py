@@ -24,9 +24,7 @@ def best_of_each_size(problem: Problem, time_limit: float | None, **settings: An
         share = None
         if time_limit is not None:
             share = max(time_limit - (clock() - started), 0) * min(2 / (sizes.stop - size), 1)
-        results.append(
-            solve(dataclasses.replace(problem, min_size=size, max_size=size), time_limit=share, **settings)
-        )
+        results.append(solve(dataclasses.replace(problem, min_size=size, max_size=size), time_limit=share, **settings))
         if results[-1].status is Status.INTERRUPTED or share == 0:
             break
     return results
@@ -53,10 +51,7 @@ def _statistics(fitted: Fitted, support: Ints) -> dict[str, float]:
     assert problem is not None
     X, y, rows = target.task.factor[:, support], target.task.factor[:, -1], len(target.task[1])
     X = X / np.maximum(np.linalg.norm(X, axis=0), 1e-300)
-    rss, parameters = (
-        float(((y - X @ np.linalg.lstsq(X, y)[0]) ** 2).sum()),
-        len(support) + fitted.has_intercept,
-    )
+    rss, parameters = (float(((y - X @ np.linalg.lstsq(X, y)[0]) ** 2).sum()), len(support) + fitted.has_intercept)
     variance = rss * target.y_scale**2 / rows
     deviance = rows * (math.log(2 * math.pi * variance) + 1) - target.log_weights if variance else -math.inf
     defined = rows > parameters and y.any()
@@ -65,7 +60,5 @@ def _statistics(fitted: Fitted, support: Ints) -> dict[str, float]:
         "cp": rss * problem.weights[0] - rows + 2 * parameters,
         "aic": deviance + 2 * parameters,
         "bic": deviance + math.log(rows) * parameters,
-        "adj_r2": 1 - rss / (y @ y) * (rows - fitted.has_intercept) / (rows - parameters)
-        if defined
-        else math.nan,
+        "adj_r2": 1 - rss / (y @ y) * (rows - fitted.has_intercept) / (rows - parameters) if defined else math.nan,
     }

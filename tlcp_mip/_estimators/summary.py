@@ -84,16 +84,13 @@ def difference(selected: Sequence[str], other: Sequence[str]) -> str:
         [name for name in selected if name not in other],
         [name for name in other if name not in selected],
     )
-    return "; ".join(
-        f"{word} {listing(names)}" for word, names in (("without", dropped), ("with", added)) if names
-    )
+    return "; ".join(f"{word} {listing(names)}" for word, names in (("without", dropped), ("with", added)) if names)
 
 
 def coefficient_rows(fit: dict[str, Any]) -> list[list[str]]:
     losses = fit["loss_without"]
     rows = [
-        [name, f"{value:.6g}", f"{losses[name]:.4g}" if losses else ""]
-        for name, value in fit["coefficients"].items()
+        [name, f"{value:.6g}", f"{losses[name]:.4g}" if losses else ""] for name, value in fit["coefficients"].items()
     ]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [[f"({len(rows) - _MOST_ROWS:,} more)", "", ""]]
@@ -102,10 +99,7 @@ def coefficient_rows(fit: dict[str, Any]) -> list[list[str]]:
 
 def runner_up_rows(fit: dict[str, Any]) -> list[list[str]]:
     return [
-        [
-            f"{max(other['objective'] - fit['objective'], 0):+.4g}",
-            difference(fit["selected"], other["selected"]),
-        ]
+        [f"{max(other['objective'] - fit['objective'], 0):+.4g}", difference(fit["selected"], other["selected"])]
         for other in fit["runners_up"]
     ]
 
@@ -116,11 +110,7 @@ def source_rows(fit: dict[str, Any]) -> list[list[str]]:
             source["name"],
             f"{source['rows']:,}",
             "" if source["dissimilarity"] is None else f"{source['dissimilarity']:.3f}",
-            "left out"
-            if not source["used"]
-            else "used"
-            if source["share"] is None
-            else f"{source['share']:.1%}",
+            "left out" if not source["used"] else "used" if source["share"] is None else f"{source['share']:.1%}",
         ]
         for source in fit["sources"]
     ]

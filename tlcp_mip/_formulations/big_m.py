@@ -79,9 +79,7 @@ class PartModel:
         self.model = model = pyo.ConcreteModel()
         low, high = scaled_intervals(part, room, self.unit)
         model.z = pyo.Var(range(len(part.units)), domain=pyo.Binary)
-        model.x = pyo.Var(
-            range(len(low)), bounds=lambda _, i: (min(float(low[i]), 0), max(float(high[i]), 0))
-        )
+        model.x = pyo.Var(range(len(low)), bounds=lambda _, i: (min(float(low[i]), 0), max(float(high[i]), 0)))
         model.rows = pyo.ConstraintList()
         self.z, self.x = list(model.z.values()), list(model.x.values())
         self.owner = part.spread(np.arange(len(self.z)))
@@ -92,9 +90,7 @@ class PartModel:
             if rule is not None and rule[0].any():
                 self.add(rule[1], rule[0], self.z, rule[2])
 
-    def add(
-        self, least: float | None, coefficients: Any, variables: Sequence[Any], most: float | None
-    ) -> None:
+    def add(self, least: float | None, coefficients: Any, variables: Sequence[Any], most: float | None) -> None:
         self.model.rows.add((least, linear(coefficients, variables), most))
 
     def add_residuals(self, factor: Floats, centre: Floats) -> list[Any]:

@@ -24,17 +24,11 @@ def problem_of(model: Any) -> Problem:
     """The model's problem, with the added constraints among its rules."""
     origin = getattr(model, "_tlcp_origin", None)
     if origin is None:
-        raise InputError(
-            f"Cannot solve a {type(model).__name__}. Pass a Problem, or a model from build_model."
-        )
+        raise InputError(f"Cannot solve a {type(model).__name__}. Pass a Problem, or a model from build_model.")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     rows = {row.name: row for row in model.component_data_objects(pyo.Constraint, active=True)}
     continuous = [*model.x.values(), *model.r.values()]
-    if (
-        len(objectives) != 1
-        or objectives[0].expr is not origin.objective
-        or not objectives[0].is_minimizing()
-    ):
+    if len(objectives) != 1 or objectives[0].expr is not origin.objective or not objectives[0].is_minimizing():
         raise InputError(f"The model's objective was changed. {_REMEDY}")
     if (
         not all(name in rows and rows[name].expr is built for name, built in origin.rows.items())

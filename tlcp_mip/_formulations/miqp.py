@@ -29,7 +29,7 @@ class QuadraticModel(PartModel):
                 checkpoint()
                 terms += [a * self.x[i] * x for a, x in zip(row[i:].tolist(), self.x[i:], strict=True) if a]
             pull = hessian @ self.beta
-            squares = pyo.quicksum(terms) + linear(-2 * pull, self.x, pull @ self.beta)
+            squares = pyo.quicksum(terms) + linear(-2 * pull, self.x, float(pull @ self.beta))
         self.model.objective = pyo.Objective(expr=squares + linear(self.prices, self.z))
 
 
@@ -60,9 +60,7 @@ def build_model(problem: Problem) -> Any:
     model = pyo.ConcreteModel(name="TLCp" if count > 1 else "Cp")
     marks = rules.state[rules.unit_of]
     model.z = pyo.Var(
-        range(problem.n_features),
-        domain=pyo.Binary,
-        bounds=lambda _, j: (int(marks[j] == IN), int(marks[j] != OUT)),
+        range(problem.n_features), domain=pyo.Binary, bounds=lambda _, j: (int(marks[j] == IN), int(marks[j] != OUT))
     )
     model.x, model.r = pyo.Var(slots), pyo.Var(slots)
     z, x, r = (list(variable.values()) for variable in (model.z, model.x, model.r))
@@ -81,16 +79,10 @@ def build_model(problem: Problem) -> Any:
     )
 
     # x maps to the form's variables unit by unit, and those to the coefficients feature by feature.
-    to_theta = np.where(form.unit_of[:, None] == form.unit_of, form.inverse @ part.root.T, 0) * math.sqrt(
-        unit
-    )
+    to_theta = np.where(form.unit_of[:, None] == form.unit_of, form.inverse @ part.root.T, 0) * math.sqrt(unit)
     to_w = np.zeros((count, problem.n_features, len(x)))
-    to_w[:, form.columns] = np.einsum(
-        "jta,jai->tji", form.to_coef, to_theta.reshape(-1, count, max(len(x), 1))
-    )
-    model.w = pyo.Expression(
-        range(count), range(problem.n_features), rule=lambda _, t, j: linear(to_w[t, j], x)
-    )
+    to_w[:, form.columns] = np.einsum("jta,jai->tji", form.to_coef, to_theta.reshape(-1, count, max(len(x), 1)))
+    model.w = pyo.Expression(range(count), range(problem.n_features), rule=lambda _, t, j: linear(to_w[t, j], x))
     rows = {row.name: row.expr for row in model.component_data_objects(pyo.Constraint)}
     model._tlcp_origin = Origin(problem, model.objective.expr, rows, [variable.bounds for variable in x + r])
     return model

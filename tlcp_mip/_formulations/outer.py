@@ -38,10 +38,7 @@ class OuterModel(PartModel):
         self.centre = self.beta - part.cov @ tilts @ multipliers
         self.factor = np.linalg.cholesky(remainder).T
         self.r = self.add_residuals(self.factor, self.centre)
-        model.t, model.s = (
-            pyo.Var(range(len(tilt)), bounds=(0, None)),
-            pyo.Var(range(count), bounds=(0, None)),
-        )
+        model.t, model.s = (pyo.Var(range(len(tilt)), bounds=(0, None)), pyo.Var(range(count), bounds=(0, None)))
         self.t, self.s = list(model.t.values()), list(model.s.values())
         self._tangents: list[list[float]] = [[] for _ in range(len(tilt) + count)]
         self._refined: set[bytes] = set()
@@ -50,7 +47,7 @@ class OuterModel(PartModel):
         slope = 2 * (self.precision.T @ away - tilts @ tilted)
         constant = away @ away - tilted @ tilted - slope @ self.centre
         weights = np.concatenate([slope, self.prices, np.ones(len(tilt) + count)])
-        model.objective = pyo.Objective(expr=linear(weights, self.x + self.z + self.t + self.s, constant))
+        model.objective = pyo.Objective(expr=linear(weights, self.x + self.z + self.t + self.s, float(constant)))
         for step in _RESIDUAL_GRID:
             self._cut_residuals(np.full(len(tilt), step))
         for step in _PERSPECTIVE_GRID:
@@ -82,15 +79,11 @@ class OuterModel(PartModel):
         for j, a in enumerate(points.tolist()):
             block = slice(*self.part.starts[j : j + 2])
             if self.tilt[block].any() and self._is_new(len(self.t) + j, a):
-                self.add(
-                    0, [1, a * a, *(-2 * a * self.tilt[block])], [self.s[j], self.z[j], *self.x[block]], None
-                )
+                self.add(0, [1, a * a, *(-2 * a * self.tilt[block])], [self.s[j], self.z[j], *self.x[block]], None)
 
     def _is_new(self, square: int, point: float) -> bool:
         known = self._tangents[square]
-        if abs(point) < _SMALLEST_CUT or any(
-            math.isclose(point, other, abs_tol=_SMALLEST_CUT) for other in known
-        ):
+        if abs(point) < _SMALLEST_CUT or any(math.isclose(point, other, abs_tol=_SMALLEST_CUT) for other in known):
             return False
         known.append(point)
         return True

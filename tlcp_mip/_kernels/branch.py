@@ -27,9 +27,7 @@ _REVISIT_SHARE = 0.1  # fixing more of a node's units than this earns it a new b
 
 
 @kernel
-def explore(
-    stack: Stack, settings: Settings, node: Node, work: Relaxation, ranking: Ranking, budget: float
-) -> bool:
+def explore(stack: Stack, settings: Settings, node: Node, work: Relaxation, ranking: Ranking, budget: float) -> bool:
     """Work until the stack is empty or full, or the budget is spent. True if the ranking changed."""
     ends, numbers, capacity, price = stack.ends, stack.numbers, len(stack.cov), settings.price
     improved = False
@@ -39,11 +37,7 @@ def explore(
         # Both margins follow the cutoff, which may fall by many orders of magnitude within one call.
         cutoff = min(ranking.values[-1], 1e300)
         tolerance = tie(cutoff, settings.rounding)
-        limit = (
-            cutoff
-            + tolerance
-            - (settings.gap * (settings.floor + ranking.values[0]) if cutoff < 1e300 else 0.0)
-        )
+        limit = cutoff + tolerance - (settings.gap * (settings.floor + ranking.values[0]) if cutoff < 1e300 else 0.0)
         tuning = settings.goal == TUNE
         if tuning:
             limit = math.inf
@@ -52,11 +46,7 @@ def explore(
             continue
         count = settle(stack, slot, settings, node, work.scratch)
         size, value, chosen = node.starts[count], numbers[slot, VALUE], stack.counts[slot, CHOSEN]
-        columns, least, most = (
-            size // settings.tasks,
-            max(settings.min_size - chosen, 0),
-            settings.max_size - chosen,
-        )
+        columns, least, most = (size // settings.tasks, max(settings.min_size - chosen, 0), settings.max_size - chosen)
         budget -= 1000 + 20 * size * size
         whole = value + price * columns
         if whole <= cutoff + tolerance and least <= columns <= most:
@@ -68,24 +58,16 @@ def explore(
 
         for j in range(count):
             start, width = node.starts[j], node.starts[j + 1] - node.starts[j]
-            node.costs[j] = sweep_cost(
-                stack.cov[slot], stack.beta[slot], start, width, start, 0 * width, work.block
-            )
+            node.costs[j] = sweep_cost(stack.cov[slot], stack.beta[slot], start, width, start, 0 * width, work.block)
         bound = max(numbers[slot, BOUND], value + drop_bound(node, count, price, least, most))
         tied = not tuning and bound >= cutoff - tolerance
-        if (
-            not count
-            or _exceeds(bound, limit, node)
-            or (tied and _loses_ties(state, chosen, settings, ranking))
-        ):
+        if not count or _exceeds(bound, limit, node) or (tied and _loses_ties(state, chosen, settings, ranking)):
             ends[1] -= 1
             continue
         relaxed, own_bound = settings.smallest_relaxed <= count <= settings.largest_relaxed, 0.0
         if relaxed:
             budget -= 4.0 * count * count * size
-            own_bound = value + perspective_bound(
-                stack, slot, settings, node, work, (limit - value) * 1.00001
-            )
+            own_bound = value + perspective_bound(stack, slot, settings, node, work, (limit - value) * 1.00001)
             relaxed = own_bound > -math.inf
         numbers[slot, BOUND] = max(bound, own_bound)
         unfinished = relaxed and stack.counts[slot, EXTRA_PASSES] > 0

@@ -68,9 +68,7 @@ def _plan_move(table: Table, tolerance: float) -> bool:
                 if violation > least_violation:
                     continue
                 added = starts[second + 1] - starts[second] if swapping else 0
-                change = sweep_cost(
-                    table.matrix, table.vector, starts[first], size, starts[second], added, table.block
-                )
+                change = sweep_cost(table.matrix, table.vector, starts[first], size, starts[second], added, table.block)
                 change += sign * prices[first] + (prices[second] if swapping else 0.0)
                 preferred = chosen[first] and (added < size or (added == size and second < first))
                 change += -tolerance if preferred else tolerance

@@ -46,18 +46,14 @@ class _CompileWatch(event.Listener):
     def on_start(self, happening: Any) -> None:
         if self._is_ours(happening):
             if not self._started:
-                print(
-                    "tlcp-mip: compiling its solver for this machine, once (about 15 s) ...", file=sys.stderr
-                )
+                print("tlcp-mip: compiling its solver for this machine, once (about 15 s) ...", file=sys.stderr)
             if not self._depth:
                 self._started = time.perf_counter()
             self._depth += 1
 
     def on_end(self, happening: Any) -> None:
         if self._is_ours(happening):
-            self._total, self._depth = (
-                (self.seconds(), 0) if self._depth == 1 else (self._total, self._depth - 1)
-            )
+            self._total, self._depth = (self.seconds(), 0) if self._depth == 1 else (self._total, self._depth - 1)
 
     @staticmethod
     def _is_ours(happening: Any) -> bool:

@@ -45,7 +45,7 @@ def sweep(matrix: Floats, vector: Floats, size: int, pivot: int, scratch: Floats
     for i in range(size):
         matrix[i, pivot] = matrix[pivot, i] = scratch[0, i] * inverse
     matrix[pivot, pivot], vector[pivot] = -inverse, entry * inverse
-    return entry * entry * inverse
+    return float(entry * entry * inverse)
 
 
 @helper

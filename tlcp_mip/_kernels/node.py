@@ -124,20 +124,14 @@ def drop_bound(node: Node, count: int, price: float, least: int, most: int) -> f
 
 
 @helper
-def perspective_bound(
-    stack: Stack, slot: int, settings: Settings, node: Node, work: Relaxation, need: float
-) -> float:
+def perspective_bound(stack: Stack, slot: int, settings: Settings, node: Node, work: Relaxation, need: float) -> float:
     """Retune the tilts towards `need`. Also fills the node's bounds for each unit fixed in or out.
 
     A size limit enters through the price: any other price gives a bound once the difference is refunded for
     as many columns as the limit allows.
     """
     cov, beta, tilt, starts = stack.cov[slot], stack.beta[slot], stack.tilt[slot], node.starts
-    count, chosen, extra = (
-        stack.counts[slot, LIVE],
-        stack.counts[slot, CHOSEN],
-        stack.counts[slot, EXTRA_PASSES],
-    )
+    count, chosen, extra = (stack.counts[slot, LIVE], stack.counts[slot, CHOSEN], stack.counts[slot, EXTRA_PASSES])
     columns, effort = starts[count] // settings.tasks, float(count) ** 3
     least, most = max(settings.min_size - chosen, 0), min(settings.max_size - chosen, columns)
     root, true_root = stack.numbers[slot, ROOT_PRICE], math.sqrt(settings.price)
@@ -173,9 +167,7 @@ def perspective_bound(
 
 
 @helper
-def _reprice(
-    root: float, true_root: float, least: int, most: int, node: Node, count: int, work: Relaxation
-) -> float:
+def _reprice(root: float, true_root: float, least: int, most: int, node: Node, count: int, work: Relaxation) -> float:
     """Move the price so that the relaxation keeps a number of columns within the limits."""
     kept = 0.0
     for j in range(count):

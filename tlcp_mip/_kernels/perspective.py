@@ -149,9 +149,7 @@ def stretch(tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxa
 
 
 @helper
-def turn(
-    cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxation
-) -> None:
+def turn(cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxation) -> None:
     """Give each tilt its best direction and length: take the unit out of M, then put it back."""
     inverse, multipliers, pulls, roots, scratch, block, _ = work
     for j in range(count):

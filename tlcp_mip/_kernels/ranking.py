@@ -34,11 +34,7 @@ def allowed(selection: Mask, limits: Limits) -> bool:
 
 def tie_width(value: float, rounding: float) -> float:
     """Values this close are a tie: ten digits, plus what an error of `rounding` in a residual can do."""
-    return (
-        1e-10 * value + rounding * (math.sqrt(value) + rounding)
-        if 0 < value < math.inf
-        else rounding * rounding
-    )
+    return 1e-10 * value + rounding * (math.sqrt(value) + rounding) if 0 < value < math.inf else rounding * rounding
 
 
 tie = helper(tie_width)

@@ -24,7 +24,7 @@ def padded(*shape: int) -> Floats:
     width += LANES * (width % 32 == 0)  # rows a power of two apart would share cache sets
     size = width * math.prod(shape[:-1])
     memory = np.zeros(size + LANES)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % LANES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 8 % LANES
     return memory[start : start + size].reshape(*shape[:-1], width)
 
 

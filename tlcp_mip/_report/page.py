@@ -38,8 +38,6 @@ def picture(plot: Callable[..., object], *arguments: Any, rows: int = 0) -> str:
 def render_page(title: str, verdict: str, sure: bool, sections: list[Section], notes: Sequence[str]) -> str:
     if notes:
         sections = [*sections, Section("Notes", bullets=notes, wide=True)]
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=printable
-    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=printable)
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.render(title=title, verdict=verdict, sure=sure, sections=sections, version=__version__)

@@ -17,9 +17,7 @@ _PATH_SECONDS = 10.0
 def fit_report(model: Regressor, X: Any, y: Any) -> str:
     fit, result = model._describe(), model.result_
     worth = (
-        "The last column is how much worse the criterion would be without the feature."
-        if fit["loss_without"]
-        else ""
+        "The last column is how much worse the criterion would be without the feature." if fit["loss_without"] else ""
     )
     header = ["feature", "coefficient", "lost without it" if worth else ""]
     sections = [
@@ -38,27 +36,15 @@ def fit_report(model: Regressor, X: Any, y: Any) -> str:
         path = subset_table(model._fitted, best_of_each_size(model.problem_, _PATH_SECONDS, progress=False))
         if len(path):
             caption = "The best subset of each size. Sizes within about 2 of the lowest are about as good."
-            sections.append(
-                Section("Criterion against model size", caption, picture(plots.plot_size_path, path))
-            )
-    caption = (
-        "On the rows that were fitted, which flatters any model. tlcp compare measures the error on new rows."
-    )
-    sections.append(
-        Section("Predicted against observed", caption, picture(plots.plot_predictions, model, X, y))
-    )
+            sections.append(Section("Criterion against model size", caption, picture(plots.plot_size_path, path)))
+    caption = "On the rows that were fitted, which flatters any model. tlcp compare measures the error on new rows."
+    sections.append(Section("Predicted against observed", caption, picture(plots.plot_predictions, model, X, y)))
     if result.status is not Status.APPROXIMATE:
         caption = "No subset lies below the bound. Where the lines meet, the answer is proved."
         sections.append(Section("The bound against time", caption, picture(plots.plot_progress, result)))
     if fit["runners_up"]:
-        caption = (
-            "The next best subsets."
-            if fit["runners_up_proved"]
-            else "The next best subsets found; not proved."
-        )
-        sections.append(
-            Section("Runners-up", caption, table=(["criterion", "subset"], summary.runner_up_rows(fit)))
-        )
+        caption = "The next best subsets." if fit["runners_up_proved"] else "The next best subsets found; not proved."
+        sections.append(Section("Runners-up", caption, table=(["criterion", "subset"], summary.runner_up_rows(fit))))
     if fit["sources"]:
         table = (["source", "rows", "dissimilarity", "weight"], summary.source_rows(fit))
         sections.append(Section("Sources, most similar first", summary.borrowing(fit) or "", table=table))
@@ -78,13 +64,10 @@ def validation_report(validation: Validation) -> str:
             wide=True,
         ),
         Section(
-            "Objective above the optimum",
-            image=picture(plots.plot_validation, validation, rows=2 * len(overview)),
+            "Objective above the optimum", image=picture(plots.plot_validation, validation, rows=2 * len(overview))
         ),
     ]
-    verdict = (
-        "Every exact solve was proved optimal." if validation.proved else "Not every exact solve was proved."
-    )
+    verdict = "Every exact solve was proved optimal." if validation.proved else "Not every exact solve was proved."
     return render_page(validation.headline(), verdict, validation.proved, sections, validation.notes)
 
 
@@ -92,15 +75,11 @@ def comparison_report(comparison: Comparison) -> str:
     table = comparison.table
     caption = "Thick bars are one plain standard error, thin bars one corrected."
     sections = [
-        Section(
-            "Error on new rows", CAVEAT, table=summary.frame_cells(table.reset_index(), "{:.3g}"), wide=True
-        ),
+        Section("Error on new rows", CAVEAT, table=summary.frame_cells(table.reset_index(), "{:.3g}"), wide=True),
         Section("Unexplained variance", caption, picture(plots.plot_comparison, comparison, rows=len(table))),
         Section(
             "How often each feature is selected",
             image=picture(plots.plot_frequencies, comparison, rows=len(comparison.frequencies)),
         ),
     ]
-    return render_page(
-        comparison.headline(), comparison.design(), not comparison.notes, sections, comparison.notes
-    )
+    return render_page(comparison.headline(), comparison.design(), not comparison.notes, sections, comparison.notes)

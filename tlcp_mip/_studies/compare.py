@@ -141,9 +141,7 @@ def compare(
     rows = len(data.target.y)
     feature_price(criterion, rows, len(data.names))
     if np.ptp(data.target.y) == 0:
-        raise InputError(
-            "The target's response is constant, so there is no variance to explain. Check that column."
-        )
+        raise InputError("The target's response is constant, so there is no variance to explain. Check that column.")
     test_rows = None if test_rows is None else whole_number(test_rows, "test_rows", 1)
     if train_rows is None:
         train_rows = round(0.7 * rows) if test_rows is None else rows - test_rows
@@ -155,9 +153,7 @@ def compare(
     lineup = default_lineup(bool(data.sources), criterion, time_limit)
     if unknown := [name for name in methods or () if name not in lineup]:
         raise InputError(f"There is no method {unknown[0]!r}. Choose from: {listing(lineup)}.")
-    chosen = {name: lineup[name] for name in (lineup if methods is None else methods)} | dict(
-        estimators or {}
-    )
+    chosen = {name: lineup[name] for name in (lineup if methods is None else methods)} | dict(estimators or {})
     if not chosen:
         raise InputError("There is nothing to compare. Name some methods or estimators.")
     job = _Job(data, chosen, train_rows, test_rows, whole_number(random_state, "random_state", 0))
@@ -201,6 +197,4 @@ def _collect(job: _Job, scores: pd.DataFrame) -> Comparison:
     if scores["unexplained"].isna().all():
         raise InputError(f"No method could be fitted. {notes[0]}")
     table = pd.DataFrame(frequencies, index=pd.Index(job.data.names, name="feature"))
-    return Comparison(
-        scores.drop(columns=["selected", "trouble"]), table, job.train_rows, job.test_rows, notes
-    )
+    return Comparison(scores.drop(columns=["selected", "trouble"]), table, job.train_rows, job.test_rows, notes)

@@ -27,9 +27,7 @@ class Standardised(RegressorMixin, BaseEstimator):
         return self
 
     def _fit_prepared(self, tasks: list[Any]) -> Any:
-        return clone(self.estimator).fit(
-            np.vstack([X for X, _ in tasks]), np.concatenate([y for _, y in tasks])
-        )
+        return clone(self.estimator).fit(np.vstack([X for X, _ in tasks]), np.concatenate([y for _, y in tasks]))
 
     def predict(self, X: Floats) -> Floats:
         prediction: Floats = X @ self.coef_ + self.intercept_
@@ -37,12 +35,7 @@ class Standardised(RegressorMixin, BaseEstimator):
 
 
 def default_lineup(has_sources: bool, criterion: str | float, time_limit: float | None) -> dict[str, Any]:
-    exact: dict[str, Any] = {
-        "criterion": criterion,
-        "time_limit": time_limit,
-        "threads": 1,
-        "progress": False,
-    }
+    exact: dict[str, Any] = {"criterion": criterion, "time_limit": time_limit, "threads": 1, "progress": False}
     lasso = LassoCV(cv=KFold(5, shuffle=True, random_state=0))  # shuffled, as pooled rows come task by task
     lineup = {
         "Cp": CpRegressor(**exact),

@@ -47,9 +47,7 @@ class Trained(NamedTuple):
 
     def predict(self, X: pd.DataFrame) -> Floats:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", message=".*levels that the fit never saw"
-            )  # usual with few rows
+            warnings.filterwarnings("ignore", message=".*levels that the fit never saw")  # usual with few rows
             rows = X if isinstance(self.estimator, Regressor) else self.coding.encode(X, "the test rows")
             return np.ravel(self.estimator.predict(rows))
 
@@ -69,9 +67,7 @@ def train(prototype: Any, data: Data, seed: int) -> Trained:
     """Fit a copy, with the sources if it takes them. Other packages' estimators get text coded as numbers."""
     estimator = clone(prototype)
     unseeded = (
-        name
-        for name, value in estimator.get_params().items()
-        if name.endswith("random_state") and value is None
+        name for name, value in estimator.get_params().items() if name.endswith("random_state") and value is None
     )
     estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
     load_kernels()

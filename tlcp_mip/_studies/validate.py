@@ -57,9 +57,7 @@ class Validation:
         found = f"finds the exact support in {first['same_support']:.0%} of {runs} resamples"
         if runs == 1:
             found = "finds the exact support" if first["same_support"] else "misses the exact support"
-        excess = f"{first['refit_excess']:.3g}" + (
-            "" if self.proved else f" to {first['refit_excess_max']:.3g}"
-        )
+        excess = f"{first['refit_excess']:.3g}" + ("" if self.proved else f" to {first['refit_excess_max']:.3g}")
         return f"{first.name} {found}, and after a refit lands {excess} above the optimum."
 
     def differences(self) -> list[str]:
@@ -143,9 +141,7 @@ def _validate_once(job: _Job, resample: int) -> tuple[list[dict[str, Any]], list
     exact = train(job.exact, data, job.seed)
     notes, rows = list(exact.estimator.notes_), []
     if exact.estimator.result_.status is not Status.OPTIMAL:
-        notes.append(
-            "The exact solve stopped short of a proof, so each excess is a range that its bound allows."
-        )
+        notes.append("The exact solve stopped short of a proof, so each excess is a range that its bound allows.")
     for name, candidate in job.candidates.items():
         seconds = math.nan
         if hasattr(candidate, "fit"):
@@ -153,17 +149,11 @@ def _validate_once(job: _Job, resample: int) -> tuple[list[dict[str, Any]], list
             if trained.coef is None:
                 raise InputError(f"{name} has no coef_ with one value per column. Pass a linear estimator.")
             candidate, seconds = trained.coef.astype(float), trained.seconds
-            notes += [
-                f"{name}: {note}" for note in getattr(trained.estimator, "notes_", ()) if note not in notes
-            ]
+            notes += [f"{name}: {note}" for note in getattr(trained.estimator, "notes_", ()) if note not in notes]
         support, coef = _interpret(candidate, exact.coding, name)
         if not exact.estimator.problem_._rules.allows_support(support):
-            notes.append(
-                f"{name} uses a subset that the exact problem does not allow, so its excess may be negative."
-            )
-        rows.append(
-            {"resample": resample, "candidate": name, **_measure(exact, support, coef), "seconds": seconds}
-        )
+            notes.append(f"{name} uses a subset that the exact problem does not allow, so its excess may be negative.")
+        rows.append({"resample": resample, "candidate": name, **_measure(exact, support, coef), "seconds": seconds})
     return rows, notes
 
 
@@ -174,16 +164,12 @@ def _interpret(candidate: Any, coding: Coding, name: str) -> tuple[Ints, Floats 
         candidate = candidate.index[candidate].tolist() if candidate.dtype == bool else candidate.to_dict()
     if isinstance(candidate, Mapping):
         coef = np.zeros(len(coded))
-        coef[[find_column(column, coded, name) for column in candidate]] = as_floats(
-            list(candidate.values()), name
-        )
+        coef[[find_column(column, coded, name) for column in candidate]] = as_floats(list(candidate.values()), name)
         candidate = coef
     values = np.asarray(candidate)
     if values.dtype.kind == "f" and values.size:
         if values.shape != (len(coded),):
-            raise InputError(
-                f"{name} has {values.size} coefficients for {len(coded)} columns. Give one for each."
-            )
+            raise InputError(f"{name} has {values.size} coefficients for {len(coded)} columns. Give one for each.")
         require_finite(values, name)
         return np.flatnonzero(values), values
     if values.dtype == bool and values.shape == (len(coding.names),):
@@ -218,9 +204,7 @@ def _measure(exact: Trained, support: Ints, coef: Floats | None) -> dict[str, An
         "refit_excess_max": refit - lowest,
         "missed": tuple(problem.names[j] for j in np.setdiff1d(result.support, support)),
         "added": tuple(problem.names[j] for j in np.setdiff1d(support, result.support)),
-        "distance": math.nan
-        if standardised is None
-        else float(np.linalg.norm(standardised - result.coef[0])),
+        "distance": math.nan if standardised is None else float(np.linalg.norm(standardised - result.coef[0])),
         "exact_status": str(result.status),
         "exact_seconds": exact.seconds,
     }

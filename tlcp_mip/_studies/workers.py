@@ -45,15 +45,11 @@ def _cluster(address: str) -> Iterator[Any]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Check the address, or leave it out."
-        ) from error
+        raise InputError(f"No Dask scheduler answers at {address}. Check the address, or leave it out.") from error
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
         except TimeoutError as error:
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start one: dask worker {address}"
-            ) from error
+            raise InputError(f"The scheduler at {address} has no workers. Start one: dask worker {address}") from error
         with joblib.parallel_config(backend="dask", client=client):
             yield client

@@ -57,9 +57,7 @@ def rename_columns(tables: Sequence[Table], renames: Sequence[str]) -> None:
     for old, mark, new in pairs:
         if not mark or not new.strip():
             raise InputError(f"--rename {old}: write it as OLD=NEW.")
-        find_column(
-            old, list(dict.fromkeys(folded(name) for table in tables for name in table.names)), "--rename"
-        )
+        find_column(old, list(dict.fromkeys(folded(name) for table in tables for name in table.names)), "--rename")
     new_names = {folded(old): new.strip() for old, _, new in pairs}
     for table in tables if pairs else ():
         names = [new_names.get(folded(name), name) for name in table.names]
@@ -73,10 +71,7 @@ def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
     names = first.names
 
     def named(values: Sequence[str], option: str) -> list[str]:
-        return [
-            names[find_column(name, names, f"{option} in {first.label}")]
-            for name in split_names(values, names)
-        ]
+        return [names[find_column(name, names, f"{option} in {first.label}")] for name in split_names(values, names)]
 
     response = names[find_column(roles.response, names, f"--response in {first.label}")]
     splitter = names[find_column(roles.task_column, names, "--task-column")] if roles.task_column else None
@@ -89,14 +84,10 @@ def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
     tasks = {first.label: pd.DataFrame({name: columns[name] for name in wanted}, copy=False)}
     for table in tables[1:]:
         theirs = _matched(first, table, wanted, roles.by_position, notes)
-        values = {
-            name: table.values(other, name in categorical) for name, other in zip(wanted, theirs, strict=True)
-        }
+        values = {name: table.values(other, name in categorical) for name, other in zip(wanted, theirs, strict=True)}
         tasks[table.label] = pd.DataFrame(values, copy=False)
     if splitter is not None:
-        tasks = (
-            _split_tasks(tasks.pop(first.label), first.values(splitter, as_text=True), roles, notes) | tasks
-        )
+        tasks = _split_tasks(tasks.pop(first.label), first.values(splitter, as_text=True), roles, notes) | tasks
 
     texts = {
         name
@@ -120,16 +111,14 @@ def checked_numbers(values: pd.Series, label: str, remedy: str = "") -> pd.Serie
         if len(wrong := values[parsed.isna() & values.notna()]):
             more = f" (and {counted(len(wrong) - 1, 'more row')})" if len(wrong) > 1 else ""
             raise InputError(
-                f"{label}, row {wrong.index[0]}, column {values.name!r}: {str(wrong.iloc[0])[:60]!r} is not a number{more}. "
-                f"Correct it, or name it with --missing if it marks a missing value.{remedy}"
+                f"{label}, row {wrong.index[0]}, column {values.name!r}: {str(wrong.iloc[0])[:60]!r} "
+                f"is not a number{more}. Correct it, or name it with --missing if it marks a missing value.{remedy}"
             )
         values = parsed
     values = values.astype(float)
     if (infinite := np.isinf(values.to_numpy())).any():
         row = values.index[infinite.argmax()]
-        raise InputError(
-            f"{label}, row {row}, column {values.name!r} is infinite. Correct it, or add --missing inf."
-        )
+        raise InputError(f"{label}, row {row}, column {values.name!r} is infinite. Correct it, or add --missing inf.")
     return values
 
 
@@ -192,8 +181,7 @@ def _matched(first: Table, table: Table, wanted: list[str], by_position: bool, n
         partner = dict(zip(first.names, table.names, strict=True))
         unlike = [f"{partner[name]} as {name}" for name in wanted if folded(name) != folded(partner[name])]
         notes.append(
-            f"{table.label}: columns matched by position"
-            + (f", taking {listing(unlike)}." if unlike else ".")
+            f"{table.label}: columns matched by position" + (f", taking {listing(unlike)}." if unlike else ".")
         )
         return [partner[name] for name in wanted]
     remedy = "Use --rename OLD=NEW, or --drop; or --match position if the columns are in the same order."
@@ -204,9 +192,7 @@ def _matched(first: Table, table: Table, wanted: list[str], by_position: bool, n
     return theirs
 
 
-def _split_tasks(
-    frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list[str]
-) -> dict[str, pd.DataFrame]:
+def _split_tasks(frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list[str]) -> dict[str, pd.DataFrame]:
     if lost := int(keys.isna().sum()):
         notes.append(f"Dropped {counted(lost, 'row')} with no value in {keys.name}.")
     groups = dict(list(frame.groupby(level_names(keys), sort=False)))
@@ -215,22 +201,17 @@ def _split_tasks(
     def find(value: str, option: str) -> str:
         key = spelling.get(level_name(value), spelling.get(folded(level_name(value))))
         if key is None:
-            raise InputError(
-                f"{option}: no row has {keys.name} {value!r}. The values are: {listing(groups, 30)}."
-            )
+            raise InputError(f"{option}: no row has {keys.name} {value!r}. The values are: {listing(groups, 30)}.")
         return str(key)
 
     if roles.target is None:
-        raise InputError(
-            f"--task-column needs --target. The values of {keys.name} are: {listing(groups, 30)}."
-        )
+        raise InputError(f"--task-column needs --target. The values of {keys.name} are: {listing(groups, 30)}.")
     target = find(roles.target, "--target")
     sources = [find(value, "--sources") for value in split_names(roles.sources, list(groups))]
     if target in sources:
         raise InputError(f"{keys.name} {target} is both the target and a source. Take it out of --sources.")
     return {
-        f"{keys.name} {key}": groups[key]
-        for key in [target, *(sources or (key for key in groups if key != target))]
+        f"{keys.name} {key}": groups[key] for key in [target, *(sources or (key for key in groups if key != target))]
     }
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 MISSING = frozenset([
-    "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "nil", "<na>", "missing", "?", ".", "..", "-", "--", "---", "–",
-    "—", "\\n", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!",
+    "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "nil", "<na>", "missing", "?", ".", "..", "-", "--", "---",
+    "–", "—", "\\n", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!",
 ])  # fmt: skip
 MISSING_NUMBER = frozenset(["none", "unknown", "n.d.", "nd"])  # among text, these may well be levels
 
@@ -22,14 +22,7 @@ _PATTERNS = {
     )
     for decimal, point, thousands in ((".", r"\.", ","), (",", ",", "[.]"))
 }
-_WORDS = {
-    "true": 1.0,
-    "false": 0.0,
-    "inf": math.inf,
-    "+inf": math.inf,
-    "-inf": -math.inf,
-    "infinity": math.inf,
-}
+_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "+inf": math.inf, "-inf": -math.inf, "infinity": math.inf}
 
 
 def is_missing(cell: Any) -> bool:

@@ -36,17 +36,13 @@ def unicode_encoding(head: bytes, label: str) -> str:
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     if b"\0" in head.rstrip(b"\0"):
-        raise InputError(
-            f"{label} has NUL bytes, so it is damaged or not text. Unpack it, or save it again as CSV."
-        )
+        raise InputError(f"{label} has NUL bytes, so it is damaged or not text. Unpack it, or save it again as CSV.")
     return "utf-8"
 
 
 def code_page(data: bytes) -> str:
     """A guess, from the cells that are not ASCII. It affects names and levels, never numbers."""
-    words = b" ".join(dict.fromkeys(word for word in re.split(rb"[,;\t\r\n\"]", data) if not word.isascii()))[
-        :20_000
-    ]
+    words = b" ".join(dict.fromkeys(word for word in re.split(rb"[,;\t\r\n\"]", data) if not word.isascii()))[:20_000]
     runs = re.findall(rb"[\x80-\xff]+", words) or [b"\xa0"]
     high, western = b"".join(runs), not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
     # A few names are too little for statistics, so the commonest cases go by the shape of their bytes.

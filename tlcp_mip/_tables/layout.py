@@ -10,6 +10,7 @@ from .cells import is_blank, is_missing, is_number
 from .options import ReadOptions
 
 _SAMPLE_CELLS = 20_000
+_Row = Sequence[Any]
 
 
 class Layout(NamedTuple):
@@ -23,86 +24,87 @@ def sample_size(width: int) -> int:
     return max(min(_SAMPLE_CELLS // max(width, 1), 300), 12)
 
 
-def find_layout(rows: Sequence[Sequence[Any]], options: ReadOptions, label: str) -> Layout:
-    filled = [
-        (index, row)
-        for index, row in enumerate(rows)
-        if index >= options.skip_rows and not all(map(is_blank, row))
-    ]
+class _Body:
+    """What the data look like, judged on rows far enough down to be clear of any title."""
+
+    def __init__(self, rows: list[_Row]) -> None:
+        self.width = sorted(map(len, rows))[len(rows) // 2]
+        self.columns = [[row[j] for row in rows if j < len(row) and not is_missing(row[j])] for j in range(self.width)]
+        self.numeric = [j for j, cells in enumerate(self.columns) if sum(map(is_number, cells)) > len(cells) / 2]
+        self._used = sum(len(cells) >= len(rows) / 2 for cells in self.columns)
+
+    def numbers(self, row: _Row) -> int:
+        return sum(j < len(row) and is_number(row[j]) for j in self.numeric)
+
+    def words(self, row: _Row) -> int:
+        """Text where the data have numbers."""
+        return sum(j < len(row) and not is_missing(row[j]) and not is_number(row[j]) for j in self.numeric)
+
+    def breadth(self, row: _Row) -> int:
+        return min(sum(not is_blank(cell) for cell in row), self.width)
+
+    def spans_table(self, row: _Row) -> bool:
+        return self.breadth(row) > self._used / 2
+
+    def is_data(self, row: _Row) -> bool:
+        return not self.words(row) and self.numbers(row) > len(self.numeric) / 2
+
+    def is_units(self, row: _Row) -> bool:
+        return self.words(row) > 1 and not self.numbers(row)
+
+    def header_rank(self, row: _Row) -> tuple[bool, int, int]:
+        """Names are mostly words, fill the table's width, and do not run past it as a sentence would."""
+        return self.words(row) > len(self.numeric) / 2, self.breadth(row), -abs(len(row) - self.width)
+
+    def lacks_first_name(self, names: list[str]) -> bool:
+        """R writes no heading over its row names."""
+        short = len(names) == self.width - 1 and bool(self.columns[-1])
+        return short and len(set(map(str, self.columns[0]))) == len(self.columns[0])
+
+
+def find_layout(rows: Sequence[_Row], options: ReadOptions, label: str) -> Layout:
+    filled = [index for index in range(options.skip_rows, len(rows)) if not all(map(is_blank, rows[index]))]
     if not filled:
         raise InputError(f"{label} holds no data. Check the file, or --sheet and --skip-rows.")
-    body = [row for _, row in filled[len(filled) // 2 :]]
-    lengths = sorted(map(len, body))
-    width = lengths[len(lengths) // 2]
-    columns = [[row[j] for row in body if j < len(row) and not is_missing(row[j])] for j in range(width)]
-    numeric = [j for j, cells in enumerate(columns) if sum(map(is_number, cells)) > len(cells) / 2]
-    used = sum(len(cells) >= len(body) / 2 for cells in columns)
-
-    def words(row: Sequence[Any]) -> int:
-        """Text where the data have numbers."""
-        return sum(j < len(row) and not is_missing(row[j]) and not is_number(row[j]) for j in numeric)
-
-    def breadth(row: Sequence[Any]) -> int:
-        return sum(not is_blank(cell) for cell in row[: width + 1])
-
-    def is_data(row: Sequence[Any]) -> bool:
-        return not words(row) and sum(j < len(row) and is_number(row[j]) for j in numeric) > len(numeric) / 2
-
-    first_data = next((place for place, (_, row) in enumerate(filled) if is_data(row)), len(filled))
-    above = [place for place in range(first_data) if breadth(filled[place][1]) > used / 2]
-    if not numeric:
-        above = above[:1]
-    elif options.header is None:
-        above = [place for place in above if words(filled[place][1])]
-    if options.header is False or not (above or options.header or _counts_up(filled[0][1])):
+    body = _Body([rows[index] for index in filled[len(filled) // 2 :]])
+    header = _header_row(rows, filled, body, options.header)
+    if header is None:
         # A row with gaps is data too, as long as it has no words among its numbers.
-        start = next(
-            (
-                index
-                for index, row in filled
-                if breadth(row) > used / 2 or (not words(row) and breadth(row) > 1)
-            ),
-            filled[0][0],
-        )
-        notes = [
-            f"{label} has no header, so its columns are called 0, 1, 2, ... (--header yes overrules that)."
-        ]
-        return Layout(None, start, width, notes + _skipped(sum(index < start for index, _ in filled), label))
+        data = (i for i in filled if body.spans_table(rows[i]) or (body.numbers(rows[i]) and not body.words(rows[i])))
+        start = next(data, filled[0])
+        note = f"{label} has no header, so its columns are called 0, 1, 2, ... (--header yes overrules that)."
+        return Layout(None, start, body.width, [note, *_titles(filled.index(start), label)])
 
-    # Names run furthest along the row. Of equals, take the first that is not a sentence cut into cells.
-    place = max(
-        above,
-        key=lambda p: (
-            words(filled[p][1]) > 0.5 * len(numeric),
-            min(breadth(filled[p][1]), width),
-            -abs(len(filled[p][1]) - width),
-        ),
-        default=0,
-    )
-    names = [level_name(cell) for cell in filled[place][1]]
-    if len(names) == width - 1 and columns[-1] and len(set(map(str, columns[0]))) == len(columns[0]):
-        names.insert(0, "")  # R leaves out the heading of its row names
-    start, notes = filled[place][0] + 1, _skipped(place, label)
-    for index, row in filled[place + 1 : first_data]:
-        if (
-            words(row) < min(2, len(numeric))
-            or any(j < len(row) and is_number(row[j]) for j in numeric)
-            or len(numeric) < 2
-        ):
+    names = [level_name(cell) for cell in rows[header]]
+    names = ["", *names] if body.lacks_first_name(names) else names
+    start, notes = header + 1, _titles(filled.index(header), label)
+    for index in filled[filled.index(header) + 1 :]:
+        if not body.is_units(rows[index]):
             break
         start = index + 1
-        notes.append(
-            f"{label}: skipped row {start}, which has text under the header where numbers belong (units?)."
-        )
-    width = max(width, len(names))
+        notes.append(f"{label}: skipped row {start}, which has text under the header where numbers belong (units?).")
+    width = max(body.width, len(names))
     return Layout(names + [""] * (width - len(names)), start, width, notes)
 
 
-def _counts_up(row: Sequence[Any]) -> bool:
+def _header_row(rows: Sequence[_Row], filled: list[int], body: _Body, has_header: bool | None) -> int | None:
+    if has_header is False:
+        return None
+    first_data = next((index for index in filled if body.is_data(rows[index])), len(rows))
+    above = [index for index in filled if index < first_data and body.spans_table(rows[index])]
+    above = [index for index in above if body.words(rows[index])] if body.numeric else above[:1]
+    if above:
+        return max(above, key=lambda index: body.header_rank(rows[index]))
+    if has_header or _counts_up(rows[filled[0]]):
+        return next((index for index in filled if body.spans_table(rows[index])), filled[0])
+    return None
+
+
+def _counts_up(row: _Row) -> bool:
     """The header that pandas writes for unnamed columns."""
     cells = [level_name(cell) for cell in row if not is_blank(cell)]
     return len(cells) > 2 and cells == [str(number) for number in range(len(cells))]
 
 
-def _skipped(rows: int, label: str) -> list[str]:
+def _titles(rows: int, label: str) -> list[str]:
     return [f"{label}: skipped {counted(rows, 'title row')} above the table."] if rows else []

@@ -26,13 +26,9 @@ def predict_table(model: SavedModel, table: Table, by_position: bool) -> tuple[p
             )
         theirs = [names[model.columns.index(name)] for name in model.selected]
     else:
-        theirs = [
-            names[j] for j in match_columns(model.selected, names, table.label, "Use --rename OLD=NEW.")
-        ]
+        theirs = [names[j] for j in match_columns(model.selected, names, table.label, "Use --rename OLD=NEW.")]
         if not table.has_header:
-            notes.append(
-                "Without a header, the columns must stand exactly where they stood in the fitted file."
-            )
+            notes.append("Without a header, the columns must stand exactly where they stood in the fitted file.")
     inputs, output = pd.DataFrame(index=table.frame.index), table.frame.copy()
     for term, name in zip(model.terms, theirs, strict=True):
         values = table.values(name, as_text=term.categories is not None)

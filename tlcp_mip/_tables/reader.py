@@ -28,9 +28,7 @@ def short_name(name: str) -> str:
     return "standard input" if name == STANDARD_INPUT else Path(path).name + (f"::{sheet}" if sheet else "")
 
 
-def read_table(
-    name: str, options: ReadOptions, as_text: bool | list[str] = False, label: str | None = None
-) -> Table:
+def read_table(name: str, options: ReadOptions, as_text: bool | list[str] = False, label: str | None = None) -> Table:
     path, sheet = split_sheet(name)
     label, options = label or short_name(name), dataclasses.replace(options, sheet=sheet or options.sheet)
     try:
@@ -56,9 +54,7 @@ def _buffered(stream: IO[bytes], label: str) -> IO[bytes]:
 
 def _require_bytes(size: int, label: str) -> None:
     if size > MAX_BYTES:
-        raise InputError(
-            f"{label} is larger than the limit of {MAX_BYTES // 2**30} GB. Keep fewer rows or columns."
-        )
+        raise InputError(f"{label} is larger than the limit of {MAX_BYTES // 2**30} GB. Keep fewer rows or columns.")
 
 
 def _read(file: IO[bytes], label: str, options: ReadOptions, as_text: bool | list[str]) -> Table:
@@ -85,9 +81,7 @@ def _read_parquet(file: IO[bytes], label: str, options: ReadOptions) -> Table:
         require_size(label, source.metadata.num_rows, source.metadata.num_columns)
         table = source.read()
         if nested := [field.name for field in table.schema if pyarrow.types.is_nested(field.type)]:
-            raise InputError(
-                f"{label}: column {nested[0]!r} holds lists or records. Save the table without it."
-            )
+            raise InputError(f"{label}: column {nested[0]!r} holds lists or records. Save the table without it.")
         fields = [
             field.with_type(pyarrow.float64()) if pyarrow.types.is_decimal(field.type) else field
             for field in table.schema
@@ -95,7 +89,5 @@ def _read_parquet(file: IO[bytes], label: str, options: ReadOptions) -> Table:
         frame = table.cast(pyarrow.schema(fields)).to_pandas(ignore_metadata=True)
     except pyarrow.ArrowException as error:
         raise InputError(f"{label} cannot be read as Parquet ({error}). Save it again.") from error
-    names = [
-        "" if name.startswith("__index_level_") else " ".join(name.split()) for name in table.column_names
-    ]
+    names = ["" if name.startswith("__index_level_") else " ".join(name.split()) for name in table.column_names]
     return make_table(frame, Layout(names, 0, len(names), []), label, options, ".")

@@ -53,23 +53,15 @@ class SavedModel:
     def predict(self, X: Any) -> Floats:
         """A DataFrame needs the selected columns, by name. An array needs all columns, in order."""
         if isinstance(X, pd.DataFrame):
-            positions = match_columns(
-                self.selected, list(map(str, X.columns)), "X", "Rename them, or pass an array."
-            )
+            positions = match_columns(self.selected, list(map(str, X.columns)), "X", "Rename them, or pass an array.")
         elif np.ndim(X) != 2 or np.shape(X)[1] != len(self.columns):
-            raise InputError(
-                f"X has shape {np.shape(X)}. Pass all {len(self.columns)} columns, or a DataFrame."
-            )
+            raise InputError(f"X has shape {np.shape(X)}. Pass all {len(self.columns)} columns, or a DataFrame.")
         else:
             X, positions = pd.DataFrame(X), [self.columns.index(name) for name in self.selected]
         prediction = np.full(len(X), self.intercept_)
         for term, position in zip(self.terms, positions, strict=True):
             values, where = X.iloc[:, position], f"Column {term.name!r}"
-            coded = (
-                indicators(values, term.categories, where)
-                if term.categories
-                else numbers(values, where)[:, None]
-            )
+            coded = indicators(values, term.categories, where) if term.categories else numbers(values, where)[:, None]
             prediction += coded @ term.coefficients
         return prediction
 
@@ -123,15 +115,11 @@ def load_model(path: PathLike) -> SavedModel:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a whole saved model. Make one with `tlcp fit --save` or save_model.")
     if document.get("version") != VERSION:
-        raise InputError(
-            f"{path} has format version {document.get('version')}, which needs a newer tlcp-mip. Upgrade."
-        )
+        raise InputError(f"{path} has format version {document.get('version')}, which needs a newer tlcp-mip. Upgrade.")
     try:
         return _from_document(document)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            f"{path} is damaged ({type(error).__name__}: {error}). Save the model again."
-        ) from error
+        raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Save the model again.") from error
 
 
 def _from_document(document: dict[str, Any]) -> SavedModel:

@@ -36,34 +36,20 @@ class Table:
     def values(self, name: str, as_text: bool = False) -> pd.Series:
         """Numbers if most cells are, with any others left as text. Missing values become NaN."""
         cells = self.frame[name]
-        markers = [marker.strip().lower() for marker in self.options.missing]
-        numbers = [
-            number
-            for marker in markers
-            if (number := to_number(marker, "," if "," in marker else ".")) is not None
-        ]
+        markers = {marker.strip().lower() for marker in self.options.missing}
+        marked = [to_number(marker, "," if "," in marker else ".") for marker in markers]
         if holds_numbers(cells):
-            return cells.mask(cells.isin(numbers)) if numbers else cells
+            return cells.mask(cells.isin(marked)) if markers else cells
+        # Each distinct cell is looked at once. Code -1, a missing cell, picks the NaN at the end.
         codes, found = pd.factorize(cells)
-        distinct: list[Any] = [cell.strip() if isinstance(cell, str) else cell for cell in found]
-        distinct = [np.nan if is_missing(cell) or str(cell).lower() in markers else cell for cell in distinct]
-        counts = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:]
-        numeric = counts @ [cell == cell and is_number(cell) for cell in distinct] if distinct else 0
-        textual = (
-            counts @ [cell == cell and str(cell).lower() not in MISSING_NUMBER for cell in distinct] - numeric
-            if distinct
-            else 0
-        )
-        if not as_text and numeric >= max(textual, 1):
+        distinct = [_trimmed(cell, markers) for cell in found] + [np.nan]
+        numeric = np.array([not is_missing(cell) and is_number(cell) for cell in distinct])
+        absent = np.array([is_missing(cell) or str(cell).lower() in MISSING_NUMBER for cell in distinct])
+        if not as_text and numeric[codes].sum() >= max((~absent[codes]).sum() / 2, 1):
             decimal = self._decimal_of(name, distinct)
-            distinct = [
-                np.nan if (number := _converted(cell, decimal)) in numbers else number for cell in distinct
-            ]
-        texts = as_text or any(not isinstance(cell, int | float) for cell in distinct)
-        dtype = object if texts else float
-        return pd.Series(
-            np.array([*distinct, np.nan], dtype=dtype)[codes], index=cells.index, name=name, dtype=dtype
-        )
+            distinct = [np.nan if (number := _converted(cell, decimal)) in marked else number for cell in distinct]
+        dtype = object if as_text or any(not isinstance(cell, int | float) for cell in distinct) else float
+        return pd.Series(np.array(distinct, dtype=dtype)[codes], index=cells.index, name=name, dtype=dtype)
 
     def _decimal_of(self, name: str, cells: list[Any]) -> str:
         if self.options.decimal:
@@ -80,6 +66,11 @@ class Table:
         )
 
 
+def _trimmed(cell: Any, markers: set[str]) -> Any:
+    cell = cell.strip() if isinstance(cell, str) else cell
+    return np.nan if is_missing(cell) or str(cell).lower() in markers else cell
+
+
 def _converted(cell: Any, decimal: str) -> Any:
     if not isinstance(cell, str):
         return cell
@@ -87,36 +78,17 @@ def _converted(cell: Any, decimal: str) -> Any:
     return cell if number is None else number
 
 
-def make_table(
-    frame: pd.DataFrame, layout: Layout, label: str, options: ReadOptions, decimal: str | None
-) -> Table:
+def make_table(frame: pd.DataFrame, layout: Layout, label: str, options: ReadOptions, decimal: str | None) -> Table:
     """Name the columns, and take off empty rows and columns and what stands below the table."""
     frame.index = pd.RangeIndex(layout.start + 1, layout.start + 1 + len(frame))
-    empty = frame.isna().to_numpy(copy=True)
-    for position, dtype in enumerate(frame.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            cells = frame.iloc[:, position]
-            empty[:, position] |= cells.isin([cell for cell in cells.unique() if is_blank(cell)]).to_numpy()
-    given, notes = layout.names or [""] * frame.shape[1], list(layout.notes)
+    empty, given, notes = _empty_cells(frame), layout.names or [""] * frame.shape[1], list(layout.notes)
     columns = [j for j, vacant in enumerate(empty.all(axis=0)) if given[j] or not vacant]
     rows = ~empty.all(axis=1)
-    filled = np.flatnonzero(rows)
-    for position in filled[:-6:-1] if len(columns) > 1 else ():
-        cells = frame.iloc[position][~empty[position]].tolist()
-        if not isinstance(cells[0], str) or is_number(cells[0]):
+    for position in np.flatnonzero(rows)[:-6:-1]:
+        if not _is_footer(frame, position, ~empty[position], len(columns)):
             break
-        remark = (
-            len(cells) == 1 and not is_missing(cells[0]) and (len(columns) > 2 or " " in cells[0].strip())
-        )
-        if not remark and not (
-            _TOTAL.fullmatch(cells[0].strip())
-            and (frame.iloc[:, empty[position].argmin()] == cells[0]).sum() == 1
-        ):
-            break
-        rows[position] = False
-        notes.append(
-            f"{label}: skipped row {frame.index[position]} below the table, which begins {cells[0][:30]!r}."
-        )
+        rows[position], start = False, frame.iloc[position, empty[position].argmin()][:30]
+        notes.append(f"{label}: skipped row {frame.index[position]} below the table, which begins {start!r}.")
     if not rows.any():
         raise InputError(f"{label} has no rows of data. Check the file, or --sheet and --skip-rows.")
     inside = slice(rows.argmax(), len(rows) - rows[::-1].argmax())
@@ -124,18 +96,33 @@ def make_table(
         rows[inside] = True  # with one column, an empty row is a missing value
     if gaps := int((~rows[inside]).sum()):
         notes.append(f"{label}: skipped {counted(gaps, 'row')} with no values.")
-    names = [
-        given[j] or (f"column {place}" if layout.names else str(place)) for place, j in enumerate(columns)
-    ]
+    names = [given[j] or (f"column {j}" if layout.names else str(j)) for j in columns]
     if len(set(names)) < len(names):
         repeated = pd.Index(names)[pd.Index(names).duplicated()]
-        raise InputError(
-            f"{label} has more than one column called {listing(map(repr, repeated))}. Rename all but one."
-        )
+        raise InputError(f"{label} has more than one column called {listing(map(repr, repeated))}. Rename all but one.")
     frame = frame if len(columns) == frame.shape[1] else frame.iloc[:, columns]
     frame = (frame if rows.all() else frame[rows]).set_axis(names, axis=1)
     unnamed = {name for name, j in zip(names, columns, strict=True) if layout.names and not given[j]}
     return Table(label, frame, options, decimal, layout.names is not None, unnamed, notes)
+
+
+def _empty_cells(frame: pd.DataFrame) -> Any:
+    empty = frame.isna().to_numpy(copy=True)
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            cells = frame.iloc[:, position]
+            empty[:, position] |= cells.isin([cell for cell in cells.unique() if is_blank(cell)]).to_numpy()
+    return empty
+
+
+def _is_footer(frame: pd.DataFrame, position: int, filled: Any, width: int) -> bool:
+    """A lone remark, or a row of totals."""
+    column = frame.iloc[:, filled.argmax()]
+    first = column.iloc[position]
+    if width == 1 or not isinstance(first, str) or is_number(first) or is_missing(first):
+        return False
+    is_remark = filled.sum() == 1 and (width > 2 or " " in first.strip())
+    return bool((is_remark or _TOTAL.fullmatch(first.strip())) and (column == first).sum() == 1)
 
 
 def table_of_rows(

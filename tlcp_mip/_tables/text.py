@@ -1,4 +1,4 @@
-"""Delimited text, and text in columns."""
+"""Text files: their encoding, their delimiter, and the fast parse."""
 
 import csv
 import io
@@ -8,7 +8,6 @@ import warnings
 from collections import Counter
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
 from .._core.errors import InputError
@@ -16,7 +15,8 @@ from .cells import MISSING, is_blank, is_missing, is_number
 from .decoding import code_page, unicode_encoding
 from .layout import Layout, find_layout, sample_size
 from .options import ReadOptions, require_size
-from .table import Table, make_table, table_of_rows, usual_decimal
+from .records import read_columns, split_records
+from .table import Table, make_table, usual_decimal
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the first wins a tie
 _SAMPLE_BYTES = 2**22
@@ -24,18 +24,14 @@ _LONGEST_LINE = 2**23
 _MISSING_SPELLINGS = sorted({form for word in MISSING for form in (word, word.upper())} | {"NaN", "Null"})
 
 
-def read_text(
-    file: IO[bytes], size: int, label: str, options: ReadOptions, as_text: bool | list[str]
-) -> Table:
+def read_text(file: IO[bytes], size: int, label: str, options: ReadOptions, as_text: bool | list[str]) -> Table:
     """`as_text` keeps all columns, or the named ones, exactly as written."""
     encoding = options.encoding or unicode_encoding(file.read(4096), label)
     try:
         return _read(file, size, encoding, label, options, as_text)
     except UnicodeError as error:
         if options.encoding or encoding != "utf-8":
-            raise InputError(
-                f"{label} is not valid {encoding}. Name its encoding with --encoding."
-            ) from error
+            raise InputError(f"{label} is not valid {encoding}. Name its encoding with --encoding.") from error
         file.seek(0)
         foreign = b"".join(itertools.islice((line for line in file if not line.isascii()), 2_000))
     encoding = code_page(foreign)
@@ -43,9 +39,7 @@ def read_text(
         table = _read(file, size, encoding, label, options, as_text)
     except UnicodeError as error:
         raise InputError(f"{label} is not UTF-8. Name its encoding with --encoding.") from error
-    table.notes.append(
-        f"{label} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
-    )
+    table.notes.append(f"{label} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
     return table
 
 
@@ -54,9 +48,7 @@ def _read(
 ) -> Table:
     file.seek(0)
     try:
-        stream = io.TextIOWrapper(
-            file, encoding="utf-8-sig" if re.fullmatch("utf-?8", encoding.lower()) else encoding
-        )
+        stream = io.TextIOWrapper(file, encoding="utf-8-sig" if re.fullmatch("utf-?8", encoding.lower()) else encoding)
     except LookupError as error:
         raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or gb18030.") from error
     try:
@@ -64,23 +56,17 @@ def _read(
         declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
         hidden = max(options.skip_rows, bool(declared))
         lines[:hidden] = ["\n"] * min(hidden, len(lines))
-        delimiter = (
-            options.delimiter or (declared and declared[1]) or max(_DELIMITERS, key=lambda d: _fit(lines, d))
-        )
-        rows, line_ends = _split(lines, delimiter)
+        delimiter = options.delimiter or (declared and declared[1]) or max(_DELIMITERS, key=lambda d: _fit(lines, d))
+        rows, line_ends = split_records(lines, delimiter)
         require_size(label, size * len(lines) // max(sum(map(len, lines)), 1), max(map(len, rows), default=0))
         layout = find_layout(rows, options, label)
         decimal = options.decimal or usual_decimal(rows[layout.start :], None if delimiter == ";" else ".")
         stream.seek(0)
         if delimiter == " ":
-            return _read_columns(
-                stream.read().expandtabs().split("\n"), rows, layout, label, options, decimal
-            )
+            return read_columns(stream.read().expandtabs().split("\n"), layout, label, options, decimal)
         for _ in range(line_ends[layout.start - 1] if layout.start else 0):
             stream.readline()
-        return make_table(
-            _parse(stream, delimiter, decimal, layout, label, as_text), layout, label, options, decimal
-        )
+        return make_table(_parse(stream, delimiter, decimal, layout, label, as_text), layout, label, options, decimal)
     except csv.Error as error:
         raise InputError(
             f"{label} cannot be split into cells ({error}). Look for a quote that is not closed."
@@ -101,18 +87,10 @@ def _first_lines(stream: IO[str], skipped: int, label: str) -> list[str]:
     return lines
 
 
-def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The records, and the number of lines read after each."""
-    cleaned = [" ".join(line.split()) for line in lines] if delimiter == " " else lines
-    reader = csv.reader(cleaned, delimiter=delimiter, skipinitialspace=True)
-    records = [(row, reader.line_num) for row in reader]
-    return [row for row, _ in records], [end for _, end in records]
-
-
 def _fit(lines: list[str], delimiter: str) -> float:
     """How well a delimiter does: rows of one length, and cells that hold one number each."""
     try:
-        rows = [row for row in _split(lines, delimiter)[0] if not all(map(is_blank, row))]
+        rows = [row for row in split_records(lines, delimiter)[0] if not all(map(is_blank, row))]
     except csv.Error:
         return -1
     rows = rows[len(rows) // 2 :][:30]
@@ -121,8 +99,7 @@ def _fit(lines: list[str], delimiter: str) -> float:
         return 0
     cells = [cell for row in rows for cell in row[:200]]
     clean = sum(
-        is_number(cell) or is_missing(cell) or not re.search(r"[\t;|]|,.*,|\d\s+-?\d|[,;]$", cell)
-        for cell in cells
+        is_number(cell) or is_missing(cell) or not re.search(r"[\t;|]|,.*,|\d\s+-?\d|[,;]$", cell) for cell in cells
     )
     numeric = any(map(is_number, cells))
     # Coarse, so that a few odd rows do not outweigh the order of preference.
@@ -135,12 +112,7 @@ def _fit(lines: list[str], delimiter: str) -> float:
 
 
 def _parse(
-    stream: IO[str],
-    delimiter: str,
-    decimal: str | None,
-    layout: Layout,
-    label: str,
-    as_text: bool | list[str],
+    stream: IO[str], delimiter: str, decimal: str | None, layout: Layout, label: str, as_text: bool | list[str]
 ) -> Any:
     everything = as_text is True or decimal is None
     wanted = {name.casefold() for name in as_text} if isinstance(as_text, list) else set()
@@ -180,61 +152,3 @@ def _too_many_cells(label: str, row: int, width: int) -> InputError:
         f"{label}: row {row} has more than the {width} cells of the other rows. Put quotes around a cell that "
         "contains the delimiter, or give --delimiter."
     )
-
-
-def _read_columns(
-    lines: list[str],
-    sample: list[list[str]],
-    layout: Layout,
-    label: str,
-    options: ReadOptions,
-    decimal: str | None,
-) -> Table:
-    """Split at spaces if every row then has the same length. Otherwise go by where the cells stand."""
-    rows, _ = _split(lines, " ")
-    named = layout.names is None or any(
-        len(row) in (layout.width - 1, layout.width) and len(row) == sum(map(bool, layout.names))
-        for row in sample[: layout.start]
-    )
-    if named and {len(row) for row in rows[layout.start :] if row} == {layout.width}:
-        return table_of_rows(rows, layout, label, options, decimal)
-    first = max(layout.start - 1, 0) if layout.names else layout.start
-    aligned = _aligned_cells(lines[first:])
-    if aligned is None:
-        odd = next(
-            (n for n, row in enumerate(rows[first:], first + 1) if row and len(row) != layout.width),
-            first + 1,
-        )
-        raise InputError(
-            f"{label}: row {odd} has another number of cells than the rest, and the columns do not line up. "
-            "Write NA for a missing value and quote text with spaces, or give --delimiter."
-        )
-    rows = [[] for _ in range(first)] + aligned
-    found = find_layout(rows[: first + sample_size(layout.width)], options, label)
-    return table_of_rows(rows, found._replace(notes=layout.notes), label, options, decimal)
-
-
-def _aligned_cells(lines: list[str]) -> list[list[str]] | None:
-    ink = np.zeros((2, max(map(len, lines)) + 2), dtype=bool)  # in the first line, and in the rest
-    for number, line in enumerate(lines):
-        ink[min(number, 1), 1 : len(line) + 1] |= np.frombuffer(
-            line.encode("utf-32-le"), dtype=np.uint32
-        ) != ord(" ")
-    spans = np.flatnonzero(np.diff(ink.any(axis=0))).reshape(-1, 2).tolist()
-    merged: list[list[int]] = []
-    for start, end in spans:
-        # A heading of two words leaves a span with nothing under it, or a span with nothing over it.
-        lopsided = merged and not all(
-            ink[side, a + 1 : b + 1].any() for side in (0, 1) for a, b in (merged[-1], (start, end))
-        )
-        if lopsided and start - merged[-1][1] == 1:
-            merged[-1][1] = end
-        else:
-            merged.append([start, end])
-    rows = [[line[start:end].strip() for start, end in merged] for line in lines]
-    jumbled = any(
-        len(parts := cell.split()) > 1 and all(map(is_number, parts)) and not is_number(cell)
-        for row in rows[1:]
-        for cell in row
-    )
-    return None if jumbled or len(merged) < 2 else rows

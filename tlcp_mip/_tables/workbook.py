@@ -57,9 +57,7 @@ def _holds_a_table(rows: list[list[Any]]) -> bool:
 def _require_modest(archive: zipfile.ZipFile, label: str) -> None:
     """A small file can unpack to a huge one, and one stray far-off cell makes a sheet huge in memory."""
     if sum(item.file_size for item in archive.infolist()) > MAX_WORKBOOK_BYTES:
-        raise InputError(
-            f"{label} unpacks to over {MAX_WORKBOOK_BYTES // 2**30} GB. Save the table as CSV or Parquet."
-        )
+        raise InputError(f"{label} unpacks to over {MAX_WORKBOOK_BYTES // 2**30} GB. Save the table as CSV or Parquet.")
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             with archive.open(name) as sheet:

@@ -38,16 +38,14 @@ def approximate(
     precisions = directions.energies / noise[:, None]
     seen_by_all, seen = (precisions > 0).all(axis=0), precisions > 0
     coef = directions.estimates if differences is None else differences
-    coupling = np.zeros(len(seen_by_all))
+    coupling = np.zeros(seen.shape[1])
     coupling[seen_by_all], penalty = paper_rule(coef[:, seen_by_all], 1 / precisions[:, seen_by_all], price)
     for direction in np.flatnonzero(~seen_by_all):
         # A task that does not see a direction takes its coefficient from those that do.
         witnesses = coef[seen[:, direction], direction]
         spread = witnesses.var(ddof=1) if len(witnesses) > 1 else 0
         coupling[direction] = 2 / spread if spread else np.inf
-    fitted, gains = orthogonal_fit(
-        directions.estimates, precisions, np.broadcast_to(coupling / 2, coef.shape)
-    )
+    fitted, gains = orthogonal_fit(directions.estimates, precisions, np.broadcast_to(coupling / 2, coef.shape))
     fitted[:, gains <= penalty] = 0
     mapped = np.array([basis @ row for basis, row in zip(directions.bases, fitted, strict=True)])
     # Where the columns are already orthogonal, rounding must not bring a dropped one back.

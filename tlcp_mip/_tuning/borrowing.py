@@ -22,9 +22,7 @@ def task_shares(problem: Problem, support: Ints) -> Floats:
     identity = np.eye(len(support))
     own = np.linalg.solve(grams + ties * identity, grams)
     pulls = ties * own
-    through = (identity - own[0]) @ np.linalg.pinv(
-        pulls.sum(axis=0) + np.diag(problem.ridge / scale**2), rtol=0
-    )
+    through = (identity - own[0]) @ np.linalg.pinv(pulls.sum(axis=0) + np.diag(problem.ridge / scale**2), rtol=0)
     shares: Floats = np.einsum("ij,tji->t", through, pulls)
     shares[0] += np.trace(own[0])
     return np.clip(shares / len(support), 0, 1)

@@ -19,7 +19,5 @@ def feature_price(criterion: str | float, rows: int, features: int) -> float:
     if not isinstance(criterion, str):
         return non_negative(criterion, "criterion")
     if criterion.lower() not in _PRICES:
-        raise InputError(
-            f"criterion is {criterion!r}. Pass one of {', '.join(_PRICES)}, or a number from 0 up."
-        )
+        raise InputError(f"criterion is {criterion!r}. Pass one of {', '.join(_PRICES)}, or a number from 0 up.")
     return _PRICES[criterion.lower()](rows, features)

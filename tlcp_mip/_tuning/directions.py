@@ -37,10 +37,7 @@ def gram_schmidt(tasks: Sequence[Task], order: Ints) -> Directions:
             skipped.append(column)
             continue
         kept.append(column)
-        unit, later = (
-            (residuals[:, :, position] / length[:, None])[:, :, None],
-            residuals[:, :, position + 1 :],
-        )
+        unit, later = ((residuals[:, :, position] / length[:, None])[:, :, None], residuals[:, :, position + 1 :])
         later -= unit * (unit.transpose(0, 2, 1) @ later)
     bases = np.zeros((len(tasks), tasks[0][0].shape[1], len(kept)))
     estimates, rss = np.zeros((len(tasks), len(kept))), np.zeros(len(tasks))

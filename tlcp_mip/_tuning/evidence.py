@@ -43,10 +43,7 @@ class Evidence:
         spread = noise[:, None] + (shared if lone else deviation[:, None]) * squares
         total, misfit, along_shared = 0.0, self.rotated**2, 0.0
         if not lone:
-            rows = (
-                np.dstack([self.singular[:, :, None] * self.right, self.rotated])
-                / np.sqrt(spread)[:, :, None]
-            )
+            rows = np.dstack([self.singular[:, :, None] * self.right, self.rotated]) / np.sqrt(spread)[:, :, None]
             prior = np.eye(features, features + 1) / np.sqrt(shared)
             factor = triangulate(np.vstack([rows.reshape(-1, features + 1), prior]))
             root = invert_triangle(factor[:-1, :-1])  # of w_0's posterior covariance
@@ -91,16 +88,12 @@ class Evidence:
         count, features = self.singular.shape
         bounds = np.vstack([bounds, np.outer(own, [0, 2 * _LOG_RANGE])])
         # In these units every curvature is near 1, whatever the numbers of rows and tasks.
-        units = np.sqrt(
-            np.concatenate([self.rows, [features, features * count / 4], np.full(count, features / 4)])
-        )
+        units = np.sqrt(np.concatenate([self.rows, [features, features * count / 4], np.full(count, features / 4)]))
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
             parameters = scaled / units
             total, slope = self.deviance(_unpack(parameters))
-            gradient = np.concatenate(
-                [slope.noise, [slope.shared, slope.deviation.sum()], slope.deviation + pull]
-            )
+            gradient = np.concatenate([slope.noise, [slope.shared, slope.deviation.sum()], slope.deviation + pull])
             return total + pull * parameters[-count:].sum(), gradient / units
 
         found = minimize(

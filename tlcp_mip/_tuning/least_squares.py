@@ -36,9 +36,7 @@ def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
         factor = task.factor if len(columns) == features else triangulate(task.factor[:, [*columns, -1]])
         inverse = invert_triangle(factor[:-1, :-1])
         with np.errstate(invalid="ignore", over="ignore"):
-            if check and not is_regular(
-                np.linalg.norm(factor[:, :-1], axis=0)[:, None] * inverse, RANK_TOLERANCE
-            ):
+            if check and not is_regular(np.linalg.norm(factor[:, :-1], axis=0)[:, None] * inverse, RANK_TOLERANCE):
                 return None
         coef[t, columns], rss[t] = inverse @ factor[:-1, -1], factor[-1, -1] ** 2
     return FullFits(columns, coef, rss)
@@ -46,7 +44,7 @@ def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
 
 def has_spare_rows(task: Task, centred: bool) -> bool:
     """Does the task's full fit leave residual degrees of freedom?"""
-    rows, features = task[0].shape
+    rows, features = len(task[1]), int(task[0].shape[1])
     return rows - centred > features or rows - centred > len(full_fits([task], np.arange(features)).columns)
 
 

@@ -76,24 +76,20 @@ def tune_problem(
     if tuning not in ("paper", "evidence", "auto"):
         raise InputError(f"tuning is {tuning!r}. Pass 'paper', 'evidence' or 'auto'.")
     labels = labels or [task_name(t) for t in range(base.n_tasks)]
-    known = (
-        None if noise_variance is None else positive_per_task(noise_variance, base.n_tasks, "noise_variance")
-    )
+    known = None if noise_variance is None else positive_per_task(noise_variance, base.n_tasks, "noise_variance")
     price = feature_price(criterion, len(base.tasks[0][1]), base.n_features)
     for label, task in zip(labels, base.tasks, strict=True):
         if not task.factor[:, -1].any() and (known is None or tuning == "evidence"):
-            raise InputError(
-                f"The response of {label} is constant, so it has nothing to explain. Check that column."
-            )
+            raise InputError(f"The response of {label} is constant, so it has nothing to explain. Check that column.")
     with single_threaded_blas(base.n_features < 500):
         short = np.array([not has_spare_rows(task, centred) for task in base.tasks])
         notes = list(base.notes)
         if short.any() and known is None and tuning != "evidence":
-            cause = f"There are too few rows in {listing(np.array(labels)[short])} to estimate the noise from a full fit"
+            cause = (
+                f"There are too few rows in {listing(np.array(labels)[short])} to estimate the noise from a full fit"
+            )
             if tuning == "paper":
-                raise InputError(
-                    f"{cause}. Give noise_variance, use tuning='evidence', or pass fewer columns."
-                )
+                raise InputError(f"{cause}. Give noise_variance, use tuning='evidence', or pass fewer columns.")
             notes.append(f"{cause}, so the tuning is by evidence (marginal likelihood).")
             tuning = "evidence"
         order = _priority(base)
@@ -102,9 +98,7 @@ def tune_problem(
         if tuning == "evidence":
             if delta is not None:
                 raise InputError("delta belongs to the paper's rule. Leave it out, or use tuning='paper'.")
-            return Tuned(
-                _by_evidence(base, price, known, short, centred, labels, notes), tuning, kept, distances
-            )
+            return Tuned(_by_evidence(base, price, known, short, centred, labels, notes), tuning, kept, distances)
         kept = close_sources(distances, max_dissimilarity, labels, notes) if rank_sources else kept
         if len(kept) < base.n_tasks:
             base = dataclasses.replace(base, tasks=[base.tasks[t] for t in kept], weights=1)
@@ -112,9 +106,7 @@ def tune_problem(
         return Tuned(_by_paper(base, price, known, delta, centred, labels, notes), "paper", kept, distances)
 
 
-def close_sources(
-    distances: list[float], limit: float | None, labels: Sequence[str], notes: list[str]
-) -> list[int]:
+def close_sources(distances: list[float], limit: float | None, labels: Sequence[str], notes: list[str]) -> list[int]:
     """The paper's guideline: the target, and the sources within the limit of it."""
     limit = np.inf if limit in (None, np.inf) else non_negative(limit, "max_dissimilarity")
     far = [t for t, distance in enumerate(distances, 1) if distance > limit]
@@ -165,9 +157,7 @@ def _by_paper(
     coupling = np.zeros(base.n_features)
     coupling[columns], penalty = paper_rule(coef[:, columns], (known / rows)[:, None], price)
     rules = _without(base, np.setdiff1d(np.arange(base.n_features), columns), notes)
-    return dataclasses.replace(
-        base, weights=1 / known, coupling=coupling, penalty=penalty, notes=notes, **rules
-    )
+    return dataclasses.replace(base, weights=1 / known, coupling=coupling, penalty=penalty, notes=notes, **rules)
 
 
 def _by_evidence(
@@ -193,9 +183,7 @@ def _by_evidence(
             f"Much further from the rest, and so tied to them more loosely: {listing(np.array(labels)[loose])}."
         )
     coupling = coupling if loose.any() else coupling[0]
-    return dataclasses.replace(
-        base, weights=1 / noise, coupling=coupling, penalty=price, ridge=1 / shared, notes=notes
-    )
+    return dataclasses.replace(base, weights=1 / noise, coupling=coupling, penalty=price, ridge=1 / shared, notes=notes)
 
 
 def _without(base: Problem, dropped: Ints, notes: list[str]) -> dict[str, Any]:
@@ -207,9 +195,7 @@ def _without(base: Problem, dropped: Ints, notes: list[str]) -> dict[str, Any]:
     where = "" if base.n_tasks == 1 else " in some task"
     if named := [base.names[j] for j in dropped if state[units[j]] != OUT]:
         notes.append(f"Dropped as constant or determined by other columns{where}: {listing(named, 60)}.")
-    constraints = [
-        (rows.copy(), lower, upper) for rows, lower, upper in linear_rows(base.constraints, len(units))
-    ]
+    constraints = [(rows.copy(), lower, upper) for rows, lower, upper in linear_rows(base.constraints, len(units))]
     for column in dropped:
         heirs = np.flatnonzero(stays & (units == units[column]))
         if not len(heirs) and state[units[column]] == IN:

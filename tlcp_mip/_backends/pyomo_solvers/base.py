@@ -154,17 +154,12 @@ class ClassicSolver(Solver):
             end, bound = self.judge(results, request)
             status = str(results.solver.termination_condition)
             has_solution = end not in (End.INFEASIBLE, End.FAILED) and status != "intermediateNonInteger"
-            has_solution = (
-                has_solution and len(results.solution) > 0 and len(results.solution(0).variable) > 0
-            )
+            has_solution = has_solution and len(results.solution) > 0 and len(results.solution(0).variable) > 0
             if has_solution:
                 results.solver.status = pyo.SolverStatus.ok  # Pyomo loads nothing from a run cut short
                 model.solutions.load_from(results, default_variable_value=0)
         return Outcome(
-            End.TIME if end is End.LIMIT and request.monitor.remaining < 1 else end,
-            bound,
-            has_solution,
-            status,
+            End.TIME if end is End.LIMIT and request.monitor.remaining < 1 else end, bound, has_solution, status
         )
 
 

@@ -24,9 +24,7 @@ class Cbc(ClassicSolver):
             "seconds": request.seconds,
             "threads": request.threads,
         }
-        return {
-            "options": {key: value for key, value in options.items() if value is not None} | request.options
-        }
+        return {"options": {key: value for key, value in options.items() if value is not None} | request.options}
 
     def solve(self, model: Any, request: Request) -> Outcome:
         try:
@@ -34,9 +32,7 @@ class Cbc(ClassicSolver):
         except ApplicationError:  # without its preprocessing, CBC 2.10 crashes on a few models
             if request.monitor.must_stop():
                 raise
-            return super().solve(
-                model, dataclasses.replace(request, options={"preprocess": "on", **request.options})
-            )
+            return super().solve(model, dataclasses.replace(request, options={"preprocess": "on", **request.options}))
 
     def judge(self, results: Any, request: Request) -> tuple[End, float]:
         end, bound = super().judge(results, request)

@@ -28,9 +28,7 @@ class Cplex(ClassicSolver):
             "timelimit": request.seconds,
             "threads": request.threads,
         }
-        return {
-            "options": {key: value for key, value in options.items() if value is not None} | request.options
-        }
+        return {"options": {key: value for key, value in options.items() if value is not None} | request.options}
 
     def solve(self, model: Any, request: Request) -> Outcome:
         # Pyomo silences CPLEX's log but not its warnings, which go to the streams in force when it starts.

@@ -61,9 +61,7 @@ class Highs(ModernSolver):
             highs.setOptionValue("log_to_console", False)
             for option, value in {**self.defaults, **request.options}.items():
                 if highs.setOptionValue(option, value).name == "kError":  # Pyomo would ignore it
-                    raise InputError(
-                        f"HiGHS rejects the option {option}={value!r}. Check its name and value."
-                    )
+                    raise InputError(f"HiGHS rejects the option {option}={value!r}. Check its name and value.")
             highs.cbMipInterrupt += lambda event: request.on_bound(event.data_out.mip_dual_bound)
         rows = list(model.rows.values())
         for start in range(self._rows_loaded, len(rows), _ROWS_BETWEEN_CHECKS):

@@ -1,0 +1,236 @@
+"""Enumeration against MIP against the search: seconds to a proof, on real data and on the ladder."""
+
+import importlib
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tlcp_mip import InputError, Problem, SolverError, TLCpRegressor, datasets, solve, tune
+
+from .common import DOCS, parser, publish, rounded, table, timed
+from .ladder import synthetic
+
+LADDER = {
+    (1, 0.35): (20, 28, 40, 60, 80, 100, 150),
+    (1, 0.8): (20, 28, 40, 50, 60),
+    (2, 0.35): (20, 26, 40, 50, 100, 120),
+    (2, 0.8): (20, 26, 40, 60, 80),
+}
+SEARCH_LIMIT = 60
+Method = Callable[[tuple[Any, ...], float], tuple[float, bool]]
+
+
+class Case(NamedTuple):
+    name: str
+    tasks: int
+    features: int
+    rho: float
+    arguments: tuple[Any, ...]  # tasks, weights, coupling, penalty: every method starts from the rows
+
+
+def case_of(name: str, problem: Problem, rho: float = math.nan) -> Case:
+    columns = np.setdiff1d(np.arange(problem.n_features), problem.exclude)
+    tasks = [(X[:, columns], y) for X, y in problem.tasks]
+    return Case(
+        name, len(tasks), len(columns), rho, (tasks, problem.weights, problem.coupling[columns], problem.penalty)
+    )
+
+
+def real_cases() -> list[Case]:
+    loaders = {
+        "furnace A, B": datasets.load_furnace,
+        "Parkinson's 1, 24": datasets.load_parkinsons,
+        "school 1, 18": datasets.load_school,
+    }
+    try:
+        return [case_of(name, TLCpRegressor().fit(*load()).problem_) for name, load in loaders.items()]
+    except InputError as error:
+        print(f"Skipping the real data. {error}", file=sys.stderr)
+        return []
+
+
+def by_solver(solver: str, arguments: tuple[Any, ...], limit: float) -> tuple[float, bool]:
+    result = solve(Problem(*arguments), solver, time_limit=limit, progress=False)
+    return result.objective, result.status == "optimal"
+
+
+def by_prototype(module: str, arguments: tuple[Any, ...], limit: float) -> tuple[float, bool]:
+    return importlib.import_module(module).solve(importlib.import_module("problems").Whitened(*arguments), limit)
+
+
+def available_methods(prototype: str | None) -> dict[str, Method]:
+    methods = {name: partial(by_solver, name) for name in ("search", "highs", "enumerate", "gurobi", "scip")}
+    if prototype:
+        sys.path.insert(0, prototype)
+        sys.dont_write_bytecode = True
+        methods |= {f"prototype {module}": partial(by_prototype, module) for module in ("search", "outer")}
+    warm_up = case_of("", tune(synthetic(24, 0.35, 1, 0)))
+    for name, method in list(methods.items()):
+        try:
+            method(warm_up.arguments, 5)
+        except SolverError as error:
+            print(f"Skipping {name}. {error}", file=sys.stderr)
+            del methods[name]
+    return methods
+
+
+def measure(case: Case, methods: dict[str, Method], limit: float, patience: float) -> list[dict[str, Any]]:
+    """Seconds are inf without a proof in time, and NaN where a method refuses."""
+    runs, proved, found = [], [], []
+    for name, method in methods.items():
+        try:
+            allowed = SEARCH_LIMIT if name == "search" else limit
+            seconds, (objective, is_proved) = timed(partial(method, case.arguments, allowed), patience)
+            (proved if is_proved else found).append(objective)
+        except (InputError, SolverError):  # too many subsets, or too large for a free licence
+            seconds, is_proved = math.nan, True
+        runs.append(
+            {**case._asdict(), "arguments": None, "method": name, "seconds": seconds if is_proved else math.inf}
+        )
+    if proved and max(proved) > min(proved + found) * (1 + 1e-7):
+        raise SystemExit(f"The methods disagree on {case.name}: proved {proved}, found {found}")
+    print(case.name, {run["method"]: round(run["seconds"], 4) for run in runs}, file=sys.stderr, flush=True)
+    return runs
+
+
+def climb(
+    methods: dict[str, Method], ladder: dict[Any, Any], seeds: int, limit: float, patience: float
+) -> list[dict[str, Any]]:
+    """A method leaves a series after a rung on which it proves nothing."""
+    runs = []
+    for (tasks, rho), sizes in ladder.items():
+        left = dict(methods)
+        for features in sizes:
+            name = f"{tasks} × {features}, ρ = {rho}"
+            cases = [case_of(name, tune(synthetic(features, rho, tasks, seed)), rho) for seed in range(seeds)]
+            rung = [
+                {**run, "seed": seed} for seed, case in enumerate(cases) for run in measure(case, left, limit, patience)
+            ]
+            left = {m: left[m] for m in left if any(run["method"] == m and run["seconds"] < math.inf for run in rung)}
+            runs += rung
+    return runs
+
+
+def seconds_table(runs: pd.DataFrame, limit: float) -> str:
+    def cell(seconds: pd.Series) -> str:
+        if seconds.dropna().empty:
+            return "refused" if len(seconds) else ""
+        middle = seconds.dropna().sort_values().iloc[seconds.count() // 2]
+        return rounded(middle) if middle < math.inf else f"> {limit:g}"
+
+    methods = runs["method"].unique()
+    rows = [
+        [name, *(cell(rung["seconds"][rung["method"] == method]) for method in methods)]
+        for name, rung in runs.groupby("name", sort=False)
+    ]
+    return table(["problem (tasks × features)", *methods], rows)
+
+
+def ratios_table(runs: pd.DataFrame, limit: float) -> str:
+    """Seed by seed. A slower method that ran out of time counts with its limit, and a faster one as 0."""
+    by_run = runs.fillna({"seed": 0, "rho": 0}).pivot(
+        index=["name", "seed", "features", "rho"], columns="method", values="seconds"
+    )
+    keys, seconds = by_run.index.to_frame(index=False), by_run.reset_index(drop=True)
+    names, real = keys["name"], keys["rho"] == 0
+    gurobi_proves = ~real & (seconds.get("gurobi", math.inf) < math.inf)
+    prototype_is_slow = ~real & (seconds.get("prototype search", 0) >= 0.2)
+    claims = [
+        *(("search", "gurobi", name, names == name) for name in names[real]),
+        ("search", "gurobi", "what it proves of 40 features or more", gurobi_proves & (keys["features"] >= 40)),
+        ("search", "gurobi", "20 to 28 features", gurobi_proves & (keys["features"] < 40)),
+        ("search", "prototype search", "what takes it 0.2 s or more", prototype_is_slow),
+        ("highs", "scip", "furnace and Parkinson's", names.str.match("furnace|Park")),
+        ("highs", "prototype outer", "furnace and Parkinson's", names.str.match("furnace|Park")),
+        *(
+            ("highs", "prototype outer", name, names == name)
+            for name in names[names.str.match("2 × 50|1 × 60")].unique()
+        ),
+    ]
+    rows = []
+    for fast, slow, where, chosen in claims:
+        if slow in seconds:
+            ratios = (seconds[slow].replace(math.inf, limit) / seconds[fast])[chosen].dropna()
+            summary = [len(ratios), rounded(ratios.min()), rounded(ratios.median())]
+            rows += [[f"{fast} against {slow}", where, *summary]] if len(ratios) else []
+    slowest = seconds["search"].groupby(names).max().nlargest(1)
+    closing = f"The search's slowest run took {rounded(slowest.iloc[0])} s, on {slowest.index[0]}."
+    return f"{table(['times faster', 'on', 'runs', 'least', 'median'], rows)}\n\n{closing}"
+
+
+def draw(runs: pd.DataFrame, limit: float) -> Figure:
+    ladder = runs.dropna(subset=["rho", "seconds"])
+    figure = Figure((9, 6.5), layout="constrained")
+    axes = figure.subplots(2, 2, sharey=True).flat
+    colours = {method: f"C{index}" for index, method in enumerate(runs["method"].unique())}
+    for ax, ((tasks, rho), series) in zip(axes, ladder.groupby(["tasks", "rho"]), strict=False):
+        for method, own in series.groupby("method", sort=False):
+            middle = own.groupby("features")["seconds"].agg(lambda s: s.sort_values().iloc[len(s) // 2])
+            shown, style = middle.replace(math.inf, limit), ":" if "prototype" in str(method) else "-"
+            ax.plot(shown.index, shown, style, marker=".", color=colours[method], label=method)
+            ax.plot(
+                shown.index[middle == math.inf], shown[middle == math.inf], "x", color=colours[method], markersize=9
+            )
+        ax.axhline(limit, color="grey", linewidth=0.6)
+        ax.set(
+            title=f"{tasks} task{'s' * (tasks > 1)}, ρ = {rho}",
+            xlabel="features",
+            ylabel="seconds to a proof",
+            yscale="log",
+        )
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize="small"
+    )
+    return figure
+
+
+def compile_times() -> str:
+    script = (
+        "import numpy as np; from tlcp_mip import Problem, solve; from tlcp_mip._kernels import jit; import time\n"
+        "X = np.random.default_rng(0).normal(size=(20, 9)); p = Problem([(X[:, 1:], X[:, 0])])\n"
+        "for solver in ('search', 'enumerate'):\n"
+        "    t = time.perf_counter(); solve(p, solver, n_best=2); print(time.perf_counter() - t)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(
+            subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, text=True, check=True
+        )
+        first, later = ([float(line) for line in run([sys.executable, "-c", script]).stdout.split()] for _ in range(2))
+    return (
+        f"Not in these times: the first search on a machine compiles for {rounded(first[0])} s, and the first "
+        f"enumeration for {rounded(first[1])} s more. Later processes load that in {rounded(sum(later))} s."
+    )
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--seeds", type=int, default=3)
+    arguments.add_argument("--limit", type=float, default=10, help="seconds for each method but the search")
+    arguments.add_argument("--prototype", metavar="FOLDER", help="also time the prototype solvers in this folder")
+    given = arguments.parse_args()
+    methods = available_methods(given.prototype)
+    if given.quick:
+        runs = climb(methods, {(1, 0.35): (10, 12)}, 1, given.limit, patience=0)
+    else:
+        runs = [run for case in real_cases() for run in measure(case, methods, 2 * given.limit, patience=3)]
+        runs += climb(methods, LADDER, given.seeds, given.limit, patience=0.3)
+    frame = pd.DataFrame(runs)
+    publish("seconds", seconds_table(frame, given.limit), given.write)
+    publish("ratios", ratios_table(frame, given.limit), given.write)
+    figure = draw(frame, given.limit)
+    if not given.quick:
+        publish("compile", compile_times(), given.write)
+        figure.savefig(DOCS / "speed.png" if given.write else "speed.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""The docs' examples, the benchmarks' quick modes, and the layering."""
+
+import ast
+import re
+import sys
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+from sklearn.linear_model import MultiTaskLasso
+from support import ROOT, linear_tasks
+
+from benchmarks import baselines, real_data, scale, simulations, speed
+from benchmarks.paper_tuning import three_task_rule
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = [
+    ["_core"], ["_kernels"], ["_bounds"], ["_formulations"], ["_backends"], ["_tuning", "theory"], ["_estimators"],
+    ["_studies", "_tables", "datasets"], ["_cli", "_report", "plots"],
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_examples_print_what_they_say(page, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^(?:print|select)\(.*\n# (.*)", code, re.MULTILINE)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+            assert (page.parent / path).exists(), (page.name, path)
+            headings = (
+                re.findall(r"^#+ (.*)", (page.parent / path).read_text("utf-8"), re.MULTILINE) if anchor else [""]
+            )
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], (
+                page.name,
+                anchor,
+            )
+
+
+def test_imports_run_one_way():
+    height = {name: level for level, names in enumerate(LAYERS) for name in names}
+    for file in (ROOT / "tlcp_mip").rglob("*.py"):
+        parts = file.relative_to(ROOT / "tlcp_mip").with_suffix("").parts
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))) if parts[0] in height else ():
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                assert height[node.module.split(".")[0]] <= height[parts[0]], f"{file.name} imports {node.module}"
+
+
+def assert_has_figures(text):
+    assert re.search(r"\d\.\d", text)
+    assert "nan" not in text
+
+
+@pytest.mark.parametrize("study", simulations.STUDIES)
+def test_simulations(study):
+    text = simulations.STUDIES[study](True)
+    assert_has_figures(text)
+    assert text == simulations.STUDIES[study](True)
+
+
+@pytest.mark.usefixtures("real_data")
+@pytest.mark.parametrize("study", [*real_data.STUDIES, "fits", "sources"])
+def test_studies_of_the_real_data(study):
+    assert_has_figures((real_data.STUDIES | scale.STUDIES)[study](True))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
+@pytest.mark.parametrize("study", ["threads", "large", "rows"])
+def test_scale_studies(study, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert_has_figures(scale.STUDIES[study](True))
+
+
+def test_the_speed_benchmark_stops_if_methods_disagree(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["speed", "--quick"])
+    speed.main()
+    assert "| 1 × 12, ρ = 0.35 |" in capsys.readouterr().out
+    methods = {"right": lambda *_: (1.0, False), "wrong": lambda *_: (1.1, True)}
+    with pytest.raises(SystemExit, match="disagree"):
+        speed.measure(speed.Case("", 1, 1, 0, ()), methods, 1, 0)
+
+
+def test_baselines_against_outside_software():
+    (X, y), (_, other) = [(X - X.mean(axis=0), y - y.mean()) for X, y in linear_tasks(0, (40, 40))]
+    assert (baselines.Univariate().fit(X, y).coef_ != 0).tolist() == [stats.pearsonr(x, y).pvalue < 0.05 for x in X.T]
+    chosen = baselines.Stepwise().fit(X, y).coef_ != 0
+    for j in range(6):
+        columns = [*np.flatnonzero(chosen & (np.arange(6) != j)), j]
+        assert (sm.OLS(y, sm.add_constant(X[:, columns])).fit().pvalues[-1] < 0.05) == chosen[j]
+    responses = np.array([y, y + other])
+    found = baselines.grouped_descent(np.array([X.T @ X] * 2), responses @ X, 12.0, power=2)
+    assert found == pytest.approx(
+        MultiTaskLasso(12 / 40, fit_intercept=False, tol=1e-10).fit(X, responses.T).coef_, abs=1e-3
+    )
+
+
+def test_the_papers_three_task_penalty_tends_to_half_its_stated_limit():
+    assert three_task_rule(np.zeros((2, 3)), np.ones(3), np.full(3, 1e6))[1] == pytest.approx(1, rel=1e-2)
