@@ -224,6 +224,8 @@ def test_one_file_with_a_task_column(fit, plant):
         ("a,output\n1,2\ninf,4\n5,6\n", "row 3, column 'a' is infinite"),
         ("a,output\n1,x\n2,y\n3,z\n", "column 'output': 'x' is not a number"),
         ("a,b,output\n1,,2\n,3,4\n", "Every row"),
+        ("a,résultat\n1,2\n3,4\n".encode("cp850"), "give --encoding"),
+        ("1,2\n3,4\n5,7\n", "has no header"),
         ("a,outptu\n1,2\n3,4\n", "Did you mean 'outptu'"),
         (b"\x1f\x8b\x08\x00\x00\x00\x00\x00" + bytes(range(256)), "not text"),
         (b"PK\x03\x04 broken", "cannot be opened"),

@@ -152,6 +152,13 @@ def test_an_unrelated_source_does_not_spoil_the_fit():
     assert mixed < 2 * helped < alone / 5
 
 
+def test_a_target_unlike_all_its_sources_is_tied_loosely():
+    (target,), sources = linear_tasks(0, (30,), features=12, spread=1), linear_tasks(1, [100] * 8, 12, spread=0.01)
+    model = TLCpRegressor(tuning="evidence", standardize=False).fit(*target, sources)
+    assert model.notes_ == ["Much further from the rest, and so tied to them more loosely: the target."]
+    assert sum(source["share"] for source in model._describe()["sources"]) < 0.2
+
+
 def test_auto_falls_back_on_evidence():
     assert tune(TASKS, tuning="auto").ridge == 0
     with pytest.warns(UserWarning, match="by evidence|lower limit"):

@@ -11,7 +11,7 @@ from .._tables.assemble import rename_columns
 from .._tables.predictions import predict_table, to_csv
 from .._tables.reader import read_table
 from .._tables.saved import load_model, to_json, to_saved
-from .loading import exact_estimator, files_of, load, read_options
+from .loading import exact_estimator, files_of, load, mentioning_guesses, read_options
 from .options import Inputs, Match, Method, Modelling, Reading, Solving, Tuning
 from .output import check_outputs, print_json, tell, write_files
 
@@ -75,8 +75,9 @@ def run_predict(path: str, file: str, reading: Reading, output: str | None) -> N
         options = dataclasses.replace(options, missing=tuple(model.missing))
         tell([f"As in the fit, {', '.join(model.missing)} marks a missing value (--missing '' turns that off)."])
     table = read_table(file, options, as_text=True)
-    rename_columns([table], reading.rename or [])
-    frame, notes = predict_table(model, table, reading.match is Match.POSITION)
+    with mentioning_guesses([table]):
+        rename_columns([table], reading.rename or [])
+        frame, notes = predict_table(model, table, reading.match is Match.POSITION)
     tell(notes)
     if output is None:
         sys.stdout.write(to_csv(frame, sys.stdout.isatty()))

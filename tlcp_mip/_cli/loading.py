@@ -1,6 +1,8 @@
 """From a command's options to tables and estimators."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from typing import Any
 
 from .._core.errors import InputError
@@ -8,6 +10,7 @@ from .._estimators.exact import TLCpRegressor
 from .._tables.assemble import Assembled, Roles, assemble, rename_columns, split_names
 from .._tables.options import ReadOptions
 from .._tables.reader import STANDARD_INPUT, read_table, short_name, split_sheet
+from .._tables.table import Table
 from .options import Inputs, Match, Modelling, Reading, Solving, Words
 
 
@@ -29,12 +32,23 @@ def load(inputs: Inputs, reading: Reading) -> Assembled:
         read_table(name, read_options(reading, name, files), as_text, label)
         for name, label in zip(files, labels, strict=True)
     ]
-    rename_columns(tables, reading.rename or [])
     roles = Roles(
         inputs.response, inputs.features or (), inputs.drop or (), inputs.categorical or (), inputs.task_column,
         inputs.target, inputs.sources or (), reading.match is Match.POSITION,
     )  # fmt: skip
-    return assemble(tables, roles)
+    with mentioning_guesses(tables):
+        rename_columns(tables, reading.rename or [])
+        return assemble(tables, roles)
+
+
+@contextlib.contextmanager
+def mentioning_guesses(tables: list[Table]) -> Iterator[None]:
+    """A column may be missing only because the encoding or the header was guessed wrongly."""
+    try:
+        yield
+    except InputError as error:
+        guesses = [note for table in tables for note in table.notes if "--" in note and note not in str(error)]
+        raise InputError(" ".join([str(error), *guesses])) from error
 
 
 def read_options(reading: Reading, file: str, files: list[str]) -> ReadOptions:

@@ -114,8 +114,10 @@ def load_model(path: PathLike) -> SavedModel:
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a whole saved model. Make one with `tlcp fit --save` or save_model.")
-    if document.get("version") != VERSION:
-        raise InputError(f"{path} has format version {document.get('version')}, which needs a newer tlcp-mip. Upgrade.")
+    if not isinstance(document.get("version"), int):
+        raise InputError(f"{path} is damaged: its version is not a number. Save the model again.")
+    if document["version"] != VERSION:
+        raise InputError(f"{path} has format version {document['version']}, which needs a newer tlcp-mip. Upgrade.")
     try:
         return _from_document(document)
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from .._core.arrays import Floats, Mask, invert_triangle, squared_norms, triangulate
 from .._core.task import Task
 
-_OUTLIER_RATIO = 4.0  # of a source's τ² to the common one
+_OUTLIER_RATIO = 4.0  # of a task's τ² to the common one
 _OUTLIER_DEVIANCE = 10.8  # χ² with one degree of freedom at 0.001
 _LOG_RANGE = 16.0  # how far a log variance may move from the data's own scale
 
@@ -61,7 +61,7 @@ class Evidence:
         return float(total), Variances(along_noise, deviation * along_deviation, along_shared)
 
     def maximise(self, lowest_noise: Floats, known_noise: Floats | None) -> Variances:
-        """All tasks share one τ², except sources that are plainly further off than the rest."""
+        """All tasks share one τ², except those that are plainly further off than the rest."""
         count = len(self.rows)
         energy = squared_norms(self.singular) / self.rows
         scale = float(np.log(self.power.sum() / (energy.sum() or 1)))
@@ -71,17 +71,19 @@ class Evidence:
             noise_bounds = np.log([known_noise, known_noise]).T
         bounds = np.vstack([noise_bounds, np.tile([scale - _LOG_RANGE, scale + _LOG_RANGE], (2, 1))])
         start = np.concatenate([np.log(self.power / 2), [scale - 1, scale - 2], np.zeros(count)])
-        nobody, sources = np.zeros(count, dtype=bool), np.arange(count) > 0
-        common, common_deviance = self._descend(start, bounds, nobody, pull=0)
+        own, is_target = np.zeros(count, dtype=bool), np.arange(count) == 0
+        best, lowest = self._descend(start, bounds, own, pull=0)
         if count > 2:
-            restart = np.where(np.arange(len(start)) < count, common, start)
-            separate, _ = self._descend(restart, bounds, sources, pull=1)
-            outliers = separate[-count:] > np.log(_OUTLIER_RATIO)
-            if outliers.any():
-                found, deviance = self._descend(separate, bounds, outliers, pull=0)
-                if deviance < common_deviance - _OUTLIER_DEVIANCE * outliers.sum():
-                    return _unpack(found)
-        return _unpack(common)
+            restart = np.where(np.arange(len(start)) < count, best, start)
+            separate, _ = self._descend(restart, bounds, ~own, pull=1)
+            far = separate[-count:] > np.log(_OUTLIER_RATIO)
+            # The target is tested on its own: with its few rows, it can look far off by chance.
+            for suspects in filter(np.any, [far & ~is_target, far & is_target]):
+                restart = np.where(np.arange(len(start)) < count, best, separate)
+                found, deviance = self._descend(restart, bounds, own | suspects, pull=0)
+                if deviance < lowest - _OUTLIER_DEVIANCE * suspects.sum():
+                    best, lowest, own = found, deviance, own | suspects
+        return _unpack(best)
 
     def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> tuple[Floats, float]:
         """The parameters are log σ_t², log s², log τ², and for each task log(τ_t²/τ²), zero unless `own`."""

@@ -178,7 +178,7 @@ def _by_evidence(
             "limit, not an estimate. Give noise_variance if you know it."
         )
     coupling = np.repeat(2 / deviation[:, None], base.n_features, axis=1) * (base.n_tasks > 1)
-    if (loose := deviation > deviation[0]).any():
+    if (loose := deviation > deviation.min()).any():
         notes.append(
             f"Much further from the rest, and so tied to them more loosely: {listing(np.array(labels)[loose])}."
         )
