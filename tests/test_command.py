@@ -99,6 +99,7 @@ def test_approximate_methods(tlcp, method):
         (["--save", "a.csv"], "is an input"),
         (["--report", "./b.csv"], "is an input"),
         (["--save", "m", "--report", "m"], "its own file"),
+        (["--report", "r.pdf"], "reports .html"),
         (["--save", "no/where.json"], "folder that exists"),
     ],
 )
@@ -179,8 +180,9 @@ def test_a_failed_run_leaves_earlier_output_whole(tlcp, model, monkeypatch, tmp_
 
 
 @pytest.mark.usefixtures("model")
-def test_export(tlcp):
+def test_export(tlcp, caplog):
     tlcp("export", *FIT[1:], "--output", "m.lp", "--max-size", 3)
+    assert not caplog.records  # Pyomo logs to standard output
     assert all(name in Path("m.lp").read_text("utf-8") for name in ("z_0_temperature", "z_1_flow", "rule_1"))
     assert ".lp or .mps" in tlcp("export", *FIT[1:], "--output", "m.txt", code=2)[1]
 

@@ -69,6 +69,12 @@ FORMS = {
     "title rows": lambda f: "Plant A\nExported, by hand,,,,\n\n" + csv(f),
     "units": lambda f: csv(f).replace("\n", "\nC,l/h,,mm,mm,t\n", 1),
     "footer": lambda f: csv(f) + "Total,1,,2,3,4\n\nSource: the plant\n",
+    "summary rows": lambda f: (
+        csv(f, index=True, index_label="row").replace("\n30,", "\nSubtotal,9,9,,9,9,9\n30,")
+        + "Average,1,2,north,3,4,5\nStd dev,1,2,north,3,4,5\n"
+    ),
+    "unlabelled sums": lambda f: csv(pd.concat([f, f.sum().to_frame().T.assign(site="north")])),
+    "units in the cells": lambda f: csv(f.assign(flow=f.flow.map("{} l/h".format))),
     "empty rows and columns": lambda f: csv(with_gaps(f)),
     "trailing delimiters": lambda f: csv(f).replace("\n", ",\n"),
     "stray spaces": lambda f: csv(f).replace(",", " ,  "),
@@ -176,6 +182,29 @@ def test_a_typing_error_is_reported_with_its_row(fit, plant, save, row, typo):
 def test_numeric_codes_as_categories(fit, plant):
     coded = plant().assign(site=lambda f: f.site.map({"east": 1, "north": 2, "south": 3}))
     assert_same(fit(csv(coded), "--categorical", "site"), plant())
+
+
+def test_levels_named_like_statistics_are_data(fit, plant):
+    frame = plant().assign(site=lambda f: f.site.map({"east": "average", "north": "max", "south": "min"}))
+    frame.insert(0, "site", frame.pop("site"))
+    assert_same(fit(csv(frame)), frame)
+
+
+def test_levels_match_across_files_ignoring_case(fit, plant, tmp_path):
+    plant(1).assign(site=lambda f: f.site.str.upper()).to_csv(tmp_path / "b.csv", index=False)
+    found = fit(csv(plant()), "--source", "b.csv")
+    assert_same(found, plant(), [plant(1)])
+    assert "'NORTH' is taken as 'north'" in found["notes"][0]
+
+
+def test_a_sparse_column_that_costs_most_rows_is_called_out(tlcp, plant):
+    plant().assign(remark=[1.5, 2, 3] * 4 + [None] * 48).to_csv("a.csv", index=False)
+    assert "loses 48 of 60 rows to gaps in remark" in tlcp("fit", "a.csv", "--response", "output")[1]
+
+
+def test_a_name_with_a_comma_in_a_list(fit, plant):
+    content = csv(plant().rename(columns={"flow": "flow, l/h"}))
+    assert fit(content, "--features", "flow, l/h,drift")["selected"] == ["flow, l/h", "drift"]
 
 
 def test_levels_that_look_alike_are_pointed_out(fit, plant):

@@ -13,6 +13,8 @@ from .._core.files import replacing
 from .._core.wording import printable
 from .._tables.reader import STANDARD_INPUT, split_sheet
 
+_OTHER_FORMATS = {".xlsx", ".xls", ".ods", ".parquet", ".pdf", ".docx", ".png", ".tsv"}
+
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
     """Before any work is done."""
@@ -28,6 +30,8 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
             raise InputError(f"Cannot write {path}: name a file in a folder that exists.")
         if os.path.isfile(path) and any(os.path.samestat(path.stat(), source) for source in sources):
             raise InputError(f"{path} is an input, and would be overwritten. Choose another name for the output.")
+        if path.suffix.lower() in _OTHER_FORMATS:
+            raise InputError(f"Cannot write {path}: predictions are .csv, models .json and reports .html. Rename it.")
 
 
 def write_files(texts: Mapping[str, str], encoding: str = "utf-8") -> None:

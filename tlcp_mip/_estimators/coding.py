@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -117,7 +117,9 @@ def numbers(values: pd.Series, where: str) -> Floats:
 
 
 def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
+    known = [*categories.levels, *([] if categories.baseline is None else [categories.baseline])]
     named = level_names(values)
+    named = named.replace(_respellings(named.dropna().unique(), known))
     if named.isna().any():
         raise InputError(
             f"{where} has a missing value (NaN) in row {named.isna().idxmax()}. Drop or fill such rows first."
@@ -135,8 +137,22 @@ def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
     return block
 
 
+def _respellings(found: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """New levels that are one known level in another case. Short codes, such as Aa and AA, may really differ."""
+    spellings = Counter(map(folded, known))
+    by_key = {folded(level): level for level in known if spellings[folded(level)] == 1 and len(level) > 2}
+    return {level: by_key[folded(level)] for level in found if level not in known and folded(level) in by_key}
+
+
 def _categories(parts: list[pd.Series], name: str, intercept: bool, notes: list[str]) -> Categories:
-    counts = [Counter(level_names(part).value_counts().to_dict()) for part in parts]
+    counts: list[Counter[str]] = []
+    merged: dict[str, str] = {}
+    for named in map(level_names, parts):
+        respelt = _respellings(named.dropna().unique(), set().union(*counts))
+        counts.append(Counter(named.replace(respelt).value_counts().to_dict()))
+        merged |= respelt
+    if merged:
+        notes.append(f"In {name}, a source's {listing(f'{old!r} is taken as {new!r}' for old, new in merged.items())}.")
     overall = sum(counts, Counter())
     levels = sorted(overall)
     if not 0 < len(levels) <= MAX_LEVELS:

@@ -6,6 +6,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
+from pyomo.opt import ProblemFormat
+
 from .._core.errors import InputError
 from .._core.files import PathLike, replacing
 from .._core.problem import Problem
@@ -39,7 +41,12 @@ def export_model(problem: Problem, path: PathLike) -> None:
     )
     with replacing(path) as draft:
         markers = {"int_marker": True} if ending == ".mps" else {}
-        model.write(str(draft), format=ending[1:], io_options={"labeler": label}, **markers)
+        model.write(
+            str(draft),
+            format=ProblemFormat.mps if markers else ProblemFormat.cpxlp,
+            io_options={"labeler": label},
+            **markers,
+        )
         draft.write_text(legend + draft.read_text(), encoding="utf-8")
 
 

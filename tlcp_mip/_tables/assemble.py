@@ -1,6 +1,7 @@
 """From tables as read to a target and its sources: match columns, judge them, and drop incomplete rows."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -41,14 +42,15 @@ class Assembled(NamedTuple):
 
 
 def split_names(values: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Lists may be separated by commas. A name that itself has a comma is given on its own."""
-    known = set(map(folded, names))
-    return [
-        part.strip()
-        for value in values
-        for part in ([value] if folded(value) in known else value.split(","))
-        if part.strip()
-    ]
+    """Lists are separated by commas, except for the commas inside a known name."""
+    known, found = set(map(folded, names)), []
+    for value in values:
+        parts = value.split(",")
+        while parts:
+            length = next((n for n in range(min(len(parts), 9), 1, -1) if folded(",".join(parts[:n])) in known), 1)
+            found.append(",".join(parts[:length]).strip())
+            del parts[:length]
+    return list(filter(None, found))
 
 
 def rename_columns(tables: Sequence[Table], renames: Sequence[str]) -> None:
@@ -67,8 +69,8 @@ def rename_columns(tables: Sequence[Table], renames: Sequence[str]) -> None:
 
 
 def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
-    first, notes = tables[0], [note for table in tables for note in table.notes]
-    names = first.names
+    first, names = tables[0], tables[0].names
+    notes: list[str] = []
 
     def named(values: Sequence[str], option: str) -> list[str]:
         return [names[find_column(name, names, f"{option} in {first.label}")] for name in split_names(values, names)]
@@ -102,7 +104,7 @@ def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
     for label, frame in tasks.items():
         frame = _complete_rows(_typed(frame, label, categorical - {response}, response), label, notes)
         pairs[label] = (frame[features], frame[response])
-    return Assembled(*pairs.pop(next(iter(pairs))), pairs, notes)
+    return Assembled(*pairs.pop(next(iter(pairs))), pairs, [note for table in tables for note in table.notes] + notes)
 
 
 def checked_numbers(values: pd.Series, label: str, remedy: str = "") -> pd.Series:
@@ -185,8 +187,10 @@ def _matched(first: Table, table: Table, wanted: list[str], by_position: bool, n
         )
         return [partner[name] for name in wanted]
     remedy = "Use --rename OLD=NEW, or --drop; or --match position if the columns are in the same order."
-    theirs = [table.names[j] for j in match_columns(wanted, table.names, table.label, remedy)]
     known = set(map(folded, first.names))
+    unused = known - set(map(folded, wanted))
+    offered = [name for name in table.names if folded(name) not in unused]
+    theirs = [offered[j] for j in match_columns(wanted, offered, table.label, remedy)]
     if extra := [name for name in table.names if folded(name) not in known]:
         notes.append(f"{table.label}: left out {listing(extra)}, which {first.label} does not have.")
     return theirs
@@ -235,4 +239,11 @@ def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.Data
     notes.append(
         f"{label}: dropped {incomplete.sum():,} of {counted(len(frame), 'row')} for missing values in {where}."
     )
+    alone = missing[missing.sum(axis=1) == 1].sum()  # the rows that each column costs by itself
+    if alone.max() > (~incomplete).sum():
+        warnings.warn(
+            f"{label} loses {alone.max():,} of {len(frame):,} rows to gaps in {alone.idxmax()} alone. "
+            "If that is not the response, --drop it to keep them.",
+            stacklevel=1,
+        )
     return frame[~incomplete]

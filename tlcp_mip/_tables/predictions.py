@@ -17,7 +17,7 @@ from .table import Table
 
 def predict_table(model: SavedModel, table: Table, by_position: bool) -> tuple[pd.DataFrame, list[str]]:
     """The table's rows in their order, with a last column of predictions, and notes."""
-    notes, names = list(table.notes), table.names
+    notes, names = table.notes, table.names
     if by_position:
         if len(names) != len(model.columns):
             raise InputError(

@@ -1,6 +1,7 @@
 """A file's cells, and their conversion to numbers when a column is asked for."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +11,12 @@ import pandas as pd
 from .._core.errors import InputError
 from .._core.wording import counted, listing
 from .._estimators.kinds import holds_numbers
-from .cells import MISSING_NUMBER, decimal_evidence, is_blank, is_missing, is_number, to_number
+from .cells import MISSING_NUMBER, decimal_evidence, is_missing, is_number, to_number
+from .clutter import empty_cells, summary_rows
 from .layout import Layout
 from .options import ReadOptions
 
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|合计|总计):?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(?P<number>[-+−]?[\d.,' ]*\d)(?P<unit> [^\d\s.,-]\S{0,11}|°[CF]?)")
 
 
 @dataclass
@@ -43,6 +45,7 @@ class Table:
         # Each distinct cell is looked at once. Code -1, a missing cell, picks the NaN at the end.
         codes, found = pd.factorize(cells)
         distinct = [_trimmed(cell, markers) for cell in found] + [np.nan]
+        distinct = distinct if as_text else self._without_unit(name, distinct)
         numeric = np.array([not is_missing(cell) and is_number(cell) for cell in distinct])
         absent = np.array([is_missing(cell) or str(cell).lower() in MISSING_NUMBER for cell in distinct])
         if not as_text and numeric[codes].sum() >= max((~absent[codes]).sum() / 2, 1):
@@ -50,6 +53,16 @@ class Table:
             distinct = [np.nan if (number := _converted(cell, decimal)) in marked else number for cell in distinct]
         dtype = object if as_text or any(not isinstance(cell, int | float) for cell in distinct) else float
         return pd.Series(np.array(distinct, dtype=dtype)[codes], index=cells.index, name=name, dtype=dtype)
+
+    def _without_unit(self, name: str, cells: list[Any]) -> list[Any]:
+        """If most cells are a number and the same unit, take it off. A cell in another unit is then an error."""
+        matches = [_WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
+        units = Counter(match["unit"] for match in matches if match)
+        unit, count = units.most_common(1)[0] if units else ("", 0)
+        if count < max((len(cells) - 1) * 0.6, 1):
+            return cells
+        self.notes.append(f"{self.label}: read {name} as numbers in {unit.strip()}.")
+        return [m["number"] if m and m["unit"] == unit else cell for cell, m in zip(cells, matches, strict=True)]
 
     def _decimal_of(self, name: str, cells: list[Any]) -> str:
         if self.options.decimal:
@@ -81,14 +94,13 @@ def _converted(cell: Any, decimal: str) -> Any:
 def make_table(frame: pd.DataFrame, layout: Layout, label: str, options: ReadOptions, decimal: str | None) -> Table:
     """Name the columns, and take off empty rows and columns and what stands below the table."""
     frame.index = pd.RangeIndex(layout.start + 1, layout.start + 1 + len(frame))
-    empty, given, notes = _empty_cells(frame), layout.names or [""] * frame.shape[1], list(layout.notes)
-    columns = [j for j, vacant in enumerate(empty.all(axis=0)) if given[j] or not vacant]
-    rows = ~empty.all(axis=1)
-    for position in np.flatnonzero(rows)[:-6:-1]:
-        if not _is_footer(frame, position, ~empty[position], len(columns)):
-            break
-        rows[position], start = False, frame.iloc[position, empty[position].argmin()][:30]
-        notes.append(f"{label}: skipped row {frame.index[position]} below the table, which begins {start!r}.")
+    empty, given, notes = empty_cells(frame), layout.names or [""] * frame.shape[1], list(layout.notes)
+    columns = np.flatnonzero(np.not_equal(given, "") | ~empty.all(axis=0)).tolist()
+    rows = np.asarray(~empty.all(axis=1))
+    summaries = dict(sorted(summary_rows(frame, empty).items()))
+    if summaries:
+        named = listing(f"{frame.index[position]} ({start.strip()[:30]})" for position, start in summaries.items())
+        notes.append(f"{label}: skipped as totals or remarks, not data: row {named}.")
     if not rows.any():
         raise InputError(f"{label} has no rows of data. Check the file, or --sheet and --skip-rows.")
     inside = slice(rows.argmax(), len(rows) - rows[::-1].argmax())
@@ -96,6 +108,7 @@ def make_table(frame: pd.DataFrame, layout: Layout, label: str, options: ReadOpt
         rows[inside] = True  # with one column, an empty row is a missing value
     if gaps := int((~rows[inside]).sum()):
         notes.append(f"{label}: skipped {counted(gaps, 'row')} with no values.")
+    rows[list(summaries)] = False
     names = [given[j] or (f"column {j}" if layout.names else str(j)) for j in columns]
     if len(set(names)) < len(names):
         repeated = pd.Index(names)[pd.Index(names).duplicated()]
@@ -104,25 +117,6 @@ def make_table(frame: pd.DataFrame, layout: Layout, label: str, options: ReadOpt
     frame = (frame if rows.all() else frame[rows]).set_axis(names, axis=1)
     unnamed = {name for name, j in zip(names, columns, strict=True) if layout.names and not given[j]}
     return Table(label, frame, options, decimal, layout.names is not None, unnamed, notes)
-
-
-def _empty_cells(frame: pd.DataFrame) -> Any:
-    empty = frame.isna().to_numpy(copy=True)
-    for position, dtype in enumerate(frame.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            cells = frame.iloc[:, position]
-            empty[:, position] |= cells.isin([cell for cell in cells.unique() if is_blank(cell)]).to_numpy()
-    return empty
-
-
-def _is_footer(frame: pd.DataFrame, position: int, filled: Any, width: int) -> bool:
-    """A lone remark, or a row of totals."""
-    column = frame.iloc[:, filled.argmax()]
-    first = column.iloc[position]
-    if width == 1 or not isinstance(first, str) or is_number(first) or is_missing(first):
-        return False
-    is_remark = filled.sum() == 1 and (width > 2 or " " in first.strip())
-    return bool((is_remark or _TOTAL.fullmatch(first.strip())) and (column == first).sum() == 1)
 
 
 def table_of_rows(

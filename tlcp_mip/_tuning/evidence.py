@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 
 from .._core.arrays import Floats, Mask, invert_triangle, squared_norms, triangulate
 from .._core.task import Task
+from .least_squares import RANK_TOLERANCE
 
 _OUTLIER_RATIO = 4.0  # of a task's τ² to the common one
 _OUTLIER_DEVIANCE = 10.8  # χ² with one degree of freedom at 0.001
@@ -57,6 +58,7 @@ class Evidence:
         along_deviation = (slope * squares).sum(axis=1)
         if lone:
             total, along_shared = (misfit / spread).sum(), shared * along_deviation[0]
+            along_deviation[0] = 0
         total += np.log(spread).sum() + ((self.rows - features) * np.log(noise) + self.rest / noise).sum()
         return float(total), Variances(along_noise, deviation * along_deviation, along_shared)
 
@@ -74,16 +76,24 @@ class Evidence:
         own, is_target = np.zeros(count, dtype=bool), np.arange(count) == 0
         best, lowest = self._descend(start, bounds, own, pull=0)
         if count > 2:
-            restart = np.where(np.arange(len(start)) < count, best, start)
-            separate, _ = self._descend(restart, bounds, ~own, pull=1)
+            # Hold the noise at each task's own estimate, or a far-off task is explained as a noisy one.
+            held = bounds.copy()
+            held[:count] = np.clip(np.log(self._own_noise(np.exp(best[:count]))), *noise_bounds.T)[:, None]
+            separate, _ = self._descend(best, held, ~own, pull=1)
             far = separate[-count:] > np.log(_OUTLIER_RATIO)
             # The target is tested on its own: with its few rows, it can look far off by chance.
             for suspects in filter(np.any, [far & ~is_target, far & is_target]):
-                restart = np.where(np.arange(len(start)) < count, best, separate)
-                found, deviance = self._descend(restart, bounds, own | suspects, pull=0)
+                found, deviance = self._descend(separate, bounds, own | suspects, pull=0)
                 if deviance < lowest - _OUTLIER_DEVIANCE * suspects.sum():
                     best, lowest, own = found, deviance, own | suspects
         return _unpack(best)
+
+    def _own_noise(self, otherwise: Floats) -> Floats:
+        """The residual variance of each task's full fit, where it has one."""
+        null = self.singular <= RANK_TOLERANCE * self.singular[:, :1]
+        spare = self.rows - (~null).sum(axis=1)
+        rss = self.rest + squared_norms(self.rotated * null)
+        return np.where((spare > 0) & (rss > 0), rss / np.maximum(spare, 1), otherwise)
 
     def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> tuple[Floats, float]:
         """The parameters are log σ_t², log s², log τ², and for each task log(τ_t²/τ²), zero unless `own`."""
