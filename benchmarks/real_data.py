@@ -121,7 +121,7 @@ parkinsons = PaperStudy(
     third_task=33,
     sizes=(100, 110),
     test_rows=30,
-    splits=150,
+    splits=100,
     digits=4,
 )
 

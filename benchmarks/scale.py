@@ -78,7 +78,7 @@ def threads(quick: bool) -> str:
         [(1, 40, 0.8, 0)] if quick else [(1, 180, 0.35, 0), (1, 120, 0.8, 0), (2, 140, 0.8, 0)]
     ):
         problem = tune(synthetic(features, rho, tasks, seed))
-        one, two = (solve(problem, threads=count, time_limit=90, progress=False) for count in (1, 2))
+        one, two = (solve(problem, threads=count, time_limit=40, progress=False) for count in (1, 2))
         same = one.status == two.status == "optimal" and np.array_equal(one.support, two.support)
         rows.append(
             [
