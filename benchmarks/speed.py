@@ -20,10 +20,10 @@ from .common import DOCS, parser, publish, rounded, table, timed
 from .ladder import synthetic
 
 LADDER = {
-    (1, 0.35): (20, 28, 40, 60, 80, 100, 150),
-    (1, 0.8): (20, 28, 40, 50, 60),
-    (2, 0.35): (20, 26, 40, 50, 100, 120),
-    (2, 0.8): (20, 26, 40, 60, 80),
+    (1, 0.35): (20, 25, 40, 60, 80, 100, 150),
+    (1, 0.8): (20, 25, 40, 50, 60),
+    (2, 0.35): (20, 24, 40, 50, 100, 120),
+    (2, 0.8): (20, 24, 40, 60, 80),
 }
 SEARCH_LIMIT = 60
 Method = Callable[[tuple[Any, ...], float], tuple[float, bool]]
@@ -73,10 +73,11 @@ def available_methods(prototype: str | None) -> dict[str, Method]:
         sys.path.insert(0, prototype)
         sys.dont_write_bytecode = True
         methods |= {f"prototype {module}": partial(by_prototype, module) for module in ("search", "outer")}
-    warm_up = case_of("", tune(synthetic(24, 0.35, 1, 0)))
+    warm_ups = [case_of("", tune(synthetic(features, 0.35, tasks, 0))) for features, tasks in ((10, 2), (24, 1))]
     for name, method in list(methods.items()):
         try:
-            method(warm_up.arguments, 5)
+            for case in warm_ups:
+                method(case.arguments, 1)
         except SolverError as error:
             print(f"Skipping {name}. {error}", file=sys.stderr)
             del methods[name]
@@ -147,7 +148,7 @@ def ratios_table(runs: pd.DataFrame, limit: float) -> str:
     claims = [
         *(("search", "gurobi", name, names == name) for name in names[real]),
         ("search", "gurobi", "what it proves of 40 features or more", gurobi_proves & (keys["features"] >= 40)),
-        ("search", "gurobi", "20 to 28 features", gurobi_proves & (keys["features"] < 40)),
+        ("search", "gurobi", "20 to 25 features", gurobi_proves & (keys["features"] < 40)),
         ("search", "prototype search", "what takes it 0.2 s or more", prototype_is_slow),
         ("highs", "scip", "furnace and Parkinson's", names.str.match("furnace|Park")),
         ("highs", "prototype outer", "furnace and Parkinson's", names.str.match("furnace|Park")),

@@ -10,7 +10,7 @@ from .._core.rules import FREE, IN
 from .._kernels.subsets import Walk, visit
 from .run import Run
 
-_MAX_WORK = 2.5e11  # about a minute or two
+_MAX_WORK = 2.5e11  # several minutes
 _MAX_CELLS = 1e8
 _WORK_BETWEEN_CHECKS = 5e7
 
