@@ -1,5 +1,6 @@
 """Numbers and missing values, as people write them."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -33,6 +34,7 @@ def is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+@functools.lru_cache(maxsize=2**16)  # the layout is judged on the same cells several times
 def to_number(cell: str, decimal: str) -> float | None:
     """Takes thousands separators, a currency sign, a percentage, and a minus sign in its usual forms."""
     text = _CURRENCY.sub(r"\1", " ".join(cell.lower().translate(_PLAIN_FORMS).split()))

@@ -1,11 +1,14 @@
 """Text files: their encoding, their delimiter, and the fast parse."""
 
+import contextlib
 import csv
 import io
 import itertools
+import os
 import re
 import warnings
 from collections import Counter
+from functools import partial
 from typing import IO, Any
 
 import pandas as pd
@@ -61,12 +64,21 @@ def _read(
         require_size(label, size * len(lines) // max(sum(map(len, lines)), 1), max(map(len, rows), default=0))
         layout = find_layout(rows, options, label)
         decimal = options.decimal or usual_decimal(rows[layout.start :], None if delimiter == ";" else ".")
+        is_plain = stream.encoding == "utf-8-sig" and stream.newlines in ("\n", "\r\n")
         stream.seek(0)
         if delimiter == " ":
             return read_columns(stream.read().expandtabs().split("\n"), layout, label, options, decimal)
-        for _ in range(line_ends[layout.start - 1] if layout.start else 0):
-            stream.readline()
-        return make_table(_parse(stream, delimiter, decimal, layout, label, as_text), layout, label, options, decimal)
+        parse = partial(_parse, delimiter=delimiter, decimal=decimal, layout=layout, label=label, as_text=as_text)
+        above, frame = line_ends[layout.start - 1] if layout.start else 0, None
+        # Given a path, pandas parses on all cores. A faulty file is read again as a stream, for its row numbers.
+        if is_plain and above <= 1 and not hidden and isinstance(path := getattr(file, "name", None), str):
+            with contextlib.suppress(InputError):
+                frame = parse(os.path.abspath(path), skiprows=above)
+        if frame is None:
+            for _ in range(above):
+                stream.readline()
+            frame = parse(stream, skiprows=0)
+        return make_table(frame, layout, label, options, decimal)
     except csv.Error as error:
         raise InputError(
             f"{label} cannot be split into cells ({error}). Look for a quote that is not closed."
@@ -112,7 +124,13 @@ def _fit(lines: list[str], delimiter: str) -> float:
 
 
 def _parse(
-    stream: IO[str], delimiter: str, decimal: str | None, layout: Layout, label: str, as_text: bool | list[str]
+    source: str | IO[str],
+    skiprows: int,
+    delimiter: str,
+    decimal: str | None,
+    layout: Layout,
+    label: str,
+    as_text: bool | list[str],
 ) -> Any:
     everything = as_text is True or decimal is None
     wanted = {name.casefold() for name in as_text} if isinstance(as_text, list) else set()
@@ -122,7 +140,9 @@ def _parse(
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are sorted out later
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it means that cells would be lost
             frame = pd.read_csv(
-                stream,
+                source,
+                skiprows=skiprows,
+                compression=None,
                 sep=delimiter,
                 header=None,
                 names=range(layout.width + 1),  # one spare, for rows that end in a delimiter
