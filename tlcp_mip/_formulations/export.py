@@ -47,7 +47,8 @@ def export_model(problem: Problem, path: PathLike) -> None:
             io_options={"labeler": label},
             **markers,
         )
-        draft.write_text(legend + draft.read_text(), encoding="utf-8")
+        text = draft.read_text().replace("[\n+", "[\n")  # SCIP 10 rejects a sign after the opening bracket
+        draft.write_text(legend + text, encoding="utf-8")
 
 
 def _plain(name: str) -> str:

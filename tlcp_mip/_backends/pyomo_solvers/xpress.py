@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from .base import ModernSolver
+from .base import ModernSolver, Outcome, Request
 
 
 class Xpress(ModernSolver):
@@ -16,3 +16,8 @@ class Xpress(ModernSolver):
         "miprelcutoff": 0.0,
         "mipaddcutoff": 0.0,
     }
+
+    def solve(self, model: Any, request: Request) -> Outcome:
+        # On nearly dependent columns its bound has been 3e-5 too high. No-good cuts close what this gives away.
+        outcome = super().solve(model, request)
+        return outcome._replace(bound=outcome.bound - 1e-4 * (1 + abs(outcome.bound)))
