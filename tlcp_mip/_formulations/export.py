@@ -47,7 +47,7 @@ def export_model(problem: Problem, path: PathLike) -> None:
             io_options={"labeler": label},
             **markers,
         )
-        text = draft.read_text().replace("[\n+", "[\n")  # SCIP 10 rejects a sign after the opening bracket
+        text = draft.read_text().replace(" ^ 2", " ^2")  # SCIP 10 cannot read the power as Pyomo spaces it
         draft.write_text(legend + text, encoding="utf-8")
 
 
