@@ -7,6 +7,7 @@ READY := .venv/.installed-$(EXTRAS)
 .PHONY: demo test lint
 
 demo: .venv/.installed
+	@echo "Running the demo. The first run also compiles the solver."
 	$(BIN)/tlcp demo
 
 test: $(READY)
@@ -18,10 +19,12 @@ lint: $(READY)
 	$(BIN)/mypy
 
 .venv/.installed: pyproject.toml
+	@echo "Installing tlcp-mip and its libraries into .venv. This happens once, and takes about two minutes."
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --editable .
 	touch $@
 
 $(READY): .venv/.installed
+	@echo "Installing the tools for testing ($(EXTRAS))."
 	$(BIN)/pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@

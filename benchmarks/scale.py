@@ -141,7 +141,7 @@ def large(quick: bool) -> str:
 
 
 def rows(quick: bool) -> str:
-    command, lines = "from tlcp_mip._cli.app import main; main()", []
+    command, lines = "from tlcp_mip._cli.app import run; run()", []
     with tempfile.TemporaryDirectory() as folder:
         for count in (100,) if quick else (100, 100_000, 1_000_000):
             random, path, patience = np.random.default_rng(0), Path(folder) / "rows.csv", 0 if quick else 12
@@ -165,7 +165,29 @@ def rows(quick: bool) -> str:
     return f"{table(header, lines)}\n\n`tlcp --help` answers in {rounded(helping)} s."
 
 
-STUDIES = {"fits": fits, "sources": sources, "threads": threads, "large": large, "rows": rows}
+def start(quick: bool) -> str:
+    """Each command and its imports take turns, so that both meet the same machine."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, saved = Path(folder) / "rows.csv", Path(folder) / "model.json"
+        X = np.random.default_rng(0).normal(size=(60, 11))
+        pd.DataFrame(X[:, 1:]).add_prefix("x").assign(y=X[:, :4].sum(axis=1)).round(4).to_csv(data, index=False)
+        pairs = {
+            "import pandas, numba, scipy.linalg": ["fit", data, "--response", "y", "--save", saved],
+            "import pandas": ["predict", saved, data],
+        }
+        run, lines = partial(subprocess.run, capture_output=True, check=True), []
+        for imports, arguments in pairs.items():
+            commands = [[sys.executable, "-m", "tlcp_mip", *arguments], [sys.executable, "-c", imports]]
+            run(commands[0])  # fills the cache
+            turns = [[timed(partial(run, command), 0)[0] for command in commands] for _ in range(1 if quick else 15)]
+            ours, theirs = np.median(turns, axis=0)
+            lines.append(
+                [f"`tlcp {arguments[0]}`", f"{ours:.2f}", f"`{imports}`", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
+            )
+    return table(["60 rows, 10 features", "seconds", "against", "seconds", "ratio"], lines)
+
+
+STUDIES = {"start": start, "fits": fits, "sources": sources, "threads": threads, "large": large, "rows": rows}
 
 if __name__ == "__main__":
     run_studies(__doc__, STUDIES)

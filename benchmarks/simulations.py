@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from tlcp_mip import Problem, solve, theory, tune
+from tlcp_mip._approximate.directions import gram_schmidt, projection
+from tlcp_mip._approximate.method import approximate, cut_off
 from tlcp_mip._bounds.closed_form import orthogonal_fit
 from tlcp_mip._core.task import as_tasks
-from tlcp_mip._tuning.approximate import approximate, cut_off
-from tlcp_mip._tuning.directions import gram_schmidt, projection
 from tlcp_mip._tuning.paper import paper_rule
 
 from .common import run_studies, table, with_error

@@ -1,6 +1,5 @@
 """Enumeration against MIP against the search: seconds to a proof, on real data and on the ladder."""
 
-import importlib
 import math
 import os
 import subprocess
@@ -63,16 +62,8 @@ def by_solver(solver: str, arguments: tuple[Any, ...], limit: float) -> tuple[fl
     return result.objective, result.status == "optimal"
 
 
-def by_prototype(module: str, arguments: tuple[Any, ...], limit: float) -> tuple[float, bool]:
-    return importlib.import_module(module).solve(importlib.import_module("problems").Whitened(*arguments), limit)
-
-
-def available_methods(prototype: str | None) -> dict[str, Method]:
+def available_methods() -> dict[str, Method]:
     methods = {name: partial(by_solver, name) for name in ("search", "highs", "enumerate", "gurobi", "scip")}
-    if prototype:
-        sys.path.insert(0, prototype)
-        sys.dont_write_bytecode = True
-        methods |= {f"prototype {module}": partial(by_prototype, module) for module in ("search", "outer")}
     warm_ups = [case_of("", tune(synthetic(features, 0.35, tasks, 0))) for features, tasks in ((10, 2), (24, 1))]
     for name, method in list(methods.items()):
         try:
@@ -144,18 +135,11 @@ def ratios_table(runs: pd.DataFrame, limit: float) -> str:
     keys, seconds = by_run.index.to_frame(index=False), by_run.reset_index(drop=True)
     names, real = keys["name"], keys["rho"] == 0
     gurobi_proves = ~real & (seconds.get("gurobi", math.inf) < math.inf)
-    prototype_is_slow = ~real & (seconds.get("prototype search", 0) >= 0.2)
     claims = [
         *(("search", "gurobi", name, names == name) for name in names[real]),
         ("search", "gurobi", "what it proves of 40 features or more", gurobi_proves & (keys["features"] >= 40)),
         ("search", "gurobi", "20 to 25 features", gurobi_proves & (keys["features"] < 40)),
-        ("search", "prototype search", "what takes it 0.2 s or more", prototype_is_slow),
         ("highs", "scip", "furnace and Parkinson's", names.str.match("furnace|Park")),
-        ("highs", "prototype outer", "furnace and Parkinson's", names.str.match("furnace|Park")),
-        *(
-            ("highs", "prototype outer", name, names == name)
-            for name in names[names.str.match("2 × 50|1 × 60")].unique()
-        ),
     ]
     rows = []
     for fast, slow, where, chosen in claims:
@@ -176,8 +160,8 @@ def draw(runs: pd.DataFrame, limit: float) -> Figure:
     for ax, ((tasks, rho), series) in zip(axes, ladder.groupby(["tasks", "rho"]), strict=False):
         for method, own in series.groupby("method", sort=False):
             middle = own.groupby("features")["seconds"].agg(lambda s: s.sort_values().iloc[len(s) // 2])
-            shown, style = middle.replace(math.inf, limit), ":" if "prototype" in str(method) else "-"
-            ax.plot(shown.index, shown, style, marker=".", color=colours[method], label=method)
+            shown = middle.replace(math.inf, limit)
+            ax.plot(shown.index, shown, marker=".", color=colours[method], label=method)
             ax.plot(
                 shown.index[middle == math.inf], shown[middle == math.inf], "x", color=colours[method], markersize=9
             )
@@ -216,9 +200,8 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seeds", type=int, default=3)
     arguments.add_argument("--limit", type=float, default=10, help="seconds for each method but the search")
-    arguments.add_argument("--prototype", metavar="FOLDER", help="also time the prototype solvers in this folder")
     given = arguments.parse_args()
-    methods = available_methods(given.prototype)
+    methods = available_methods()
     if given.quick:
         runs = climb(methods, {(1, 0.35): (10, 12)}, 1, given.limit, patience=0)
     else:

@@ -1,4 +1,3 @@
-import hashlib
 import os
 import sys
 from pathlib import Path
@@ -7,12 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-ROOT = Path(__file__).parent.parent
+from tlcp_mip._search.settings import switched
 
-# Numba sees edits to a kernel's own file only, so key its cache on all the files that kernels use.
-_sources = [*sorted((ROOT / "tlcp_mip/_kernels").glob("*.py")), ROOT / "tlcp_mip/_core/rules.py"]
-_digest = hashlib.sha256(b"".join(path.read_bytes() for path in _sources)).hexdigest()[:12]
-os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".pytest_cache" / f"numba-{_digest}"))
 os.environ.setdefault("MPLBACKEND", "agg")
 
 
@@ -60,3 +55,10 @@ def plant():
         return frame.assign(output=(signal + random.normal(size=rows)).round(2))
 
     return make
+
+
+@pytest.fixture
+def no_warm_start():
+    """Local search finds most optima by itself, which would hide a bound that cuts them off."""
+    with switched(warm_start=False):
+        yield

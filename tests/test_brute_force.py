@@ -11,8 +11,8 @@ from random_problems import KINDS, random_problem, random_rules
 from support import ALL_SOLVERS, CORE_SOLVERS, MIQP_SOLVERS, need
 
 from tlcp_mip import Problem, solve
-from tlcp_mip._backends import solve as solving
-from tlcp_mip._bounds import presolve, tree
+from tlcp_mip._search import presolve, tree
+from tlcp_mip._search.settings import switched
 
 
 @functools.cache
@@ -93,12 +93,6 @@ def test_outer_approximation_by_choice(solver):
         assert_best(solve(problem, solver, formulation="outer"), ranking)
 
 
-@pytest.fixture
-def no_warm_start(monkeypatch):
-    """Local search finds most optima by itself, which would hide a bound that cuts them off."""
-    monkeypatch.setattr("tlcp_mip._backends.run.local_optimum", lambda part, *_: part.state == 1)
-
-
 @pytest.mark.usefixtures("no_warm_start")
 @pytest.mark.parametrize("smallest_relaxed", [1, 1000])
 def test_either_bound_alone(monkeypatch, smallest_relaxed):
@@ -141,11 +135,11 @@ def test_search_against_enumeration_on_larger_problems(seed, features, with_rule
     assert found.objective == pytest.approx(expected.objective, rel=1e-8)
 
 
-def test_the_many_task_search(monkeypatch):
-    monkeypatch.setattr(solving, "has_many_tasks", lambda problem: True)
+def test_the_many_task_search():
     for seed in range(30):
         problem, ranking = ruled(seed, linear=False)
-        result = solve(problem, "search", n_best=2)
+        with switched(prefer="many tasks"):
+            result = solve(problem, "search", n_best=2)
         assert_best(result, ranking, 2)
         if ranking:
             expected = brute_force.refit(support=result.support, **solved(seed)[0])[1]

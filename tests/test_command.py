@@ -14,7 +14,7 @@ import pytest
 from support import ROOT
 
 from tlcp_mip import InputError, TLCpRegressor, load_model, plots, save_model
-from tlcp_mip._report import reports
+from tlcp_mip._report.fit import fit_report
 
 FIT = ["fit", "a.csv", "--response", "output", "--source", "b.csv"]
 HOSTILE = "=<script>$x^$[red]\x1b[2J温"
@@ -229,4 +229,5 @@ def test_plots_show_the_models_numbers(model, plant):
     assert plots.plot_predictions(model, X, y).lines[1].get_ydata() == pytest.approx(model.predict(X))
     assert plots.plot_size_path(model.size_path()).lines[-1].get_xdata() == [len(model.result_.support)]
     assert plots.plot_progress(model.result_).lines[1].get_ydata()[-1] == model.result_.bound
-    assert len(images(reports.fit_report(TLCpRegressor(max_size=0).fit(X, y), X, y))) == 4
+    empty = TLCpRegressor(max_size=0).fit(X, y)
+    assert len(images(fit_report(empty._fitted, empty._describe(), X, y))) == 4

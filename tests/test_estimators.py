@@ -1,3 +1,5 @@
+import dataclasses
+import re
 import tracemalloc
 
 import numpy as np
@@ -10,7 +12,9 @@ from support import linear_tasks
 
 from benchmarks.ladder import synthetic
 from tlcp_mip import ApproximateCpRegressor, ApproximateTLCpRegressor, CpRegressor, InputError, TLCpRegressor
-from tlcp_mip._estimators.named_rules import parse_constraint
+from tlcp_mip._backends.solve import prove
+from tlcp_mip._fitting.named_rules import parse_constraint
+from tlcp_mip._model.model import predict_by_position
 
 (X, y), SOURCE = linear_tasks(0)
 
@@ -228,3 +232,42 @@ def test_unreadable_constraints(text):
 def test_bad_input(settings, data, message):
     with pytest.raises(InputError, match=message):
         TLCpRegressor(**settings).fit(**{"X": X, "y": y, **data})
+
+
+def test_the_second_solve_is_named_bounded_and_optional(monkeypatch):
+    model, limits = CpRegressor().fit(X, y), []
+
+    def watched(problem, settings, monitor):
+        limits.append(monitor.remaining)
+        return prove(problem, settings, monitor)
+
+    monkeypatch.setattr("tlcp_mip._fitting.runners_up.prove", watched)
+    assert ("Runners-up" in model.summary(runners_up=0), limits) == (False, [])
+    assert "from a second solve" in model.summary()
+    assert "second solve ran out of time" in model.summary(time_limit=0)
+    CpRegressor(time_limit=1).fit(X, y).summary(time_limit=50)
+    assert (np.array(limits) <= [2, 0, 1]).all()
+
+
+def test_a_runner_up_that_beats_the_winner_is_not_hidden(monkeypatch):
+    def wrong(problem, settings, monitor):
+        return prove(dataclasses.replace(problem, exclude=[0]), settings, monitor)
+
+    monkeypatch.setattr("tlcp_mip._fitting.exact.prove", wrong)
+    with pytest.warns(UserWarning, match="found a better subset"):
+        summary = CpRegressor().fit(X, y).summary()
+    assert "Not proved (unverified)" in summary
+    assert re.search(r"-\d+\.\d+ +.*with x0", summary)
+
+
+def test_a_tuning_that_fails_is_reported(monkeypatch):
+    monkeypatch.setattr("tlcp_mip._tuning.evidence._MOST_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="stopped short of its maximum"):
+        model = TLCpRegressor(tuning="evidence").fit(X, y, [SOURCE])
+    assert "stopped short" in model.summary()
+
+
+def test_the_fitted_model_predicts_every_task():
+    model = TLCpRegressor(criterion=0).fit(X, y, [SOURCE])._fitted.model
+    assert predict_by_position(model, SOURCE[0], task=1).mean() == pytest.approx(SOURCE[1].mean())
+    assert predict_by_position(model, X).mean() == pytest.approx(y.mean())

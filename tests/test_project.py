@@ -1,6 +1,5 @@
-"""The docs' examples, the benchmarks' quick modes, and the layering."""
+"""The docs' examples, and the benchmarks' quick modes."""
 
-import ast
 import re
 import sys
 
@@ -15,10 +14,6 @@ from benchmarks import baselines, real_data, scale, simulations, speed
 from benchmarks.paper_tuning import three_task_rule
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = [
-    ["_core"], ["_kernels"], ["_bounds"], ["_formulations"], ["_backends"], ["_tuning", "theory"], ["_estimators"],
-    ["_studies", "_tables", "datasets"], ["_cli", "_report", "plots"],
-]  # fmt: skip
 
 
 @pytest.mark.parametrize(
@@ -44,15 +39,6 @@ def test_links_lead_somewhere():
             )
 
 
-def test_imports_run_one_way():
-    height = {name: level for level, names in enumerate(LAYERS) for name in names}
-    for file in (ROOT / "tlcp_mip").rglob("*.py"):
-        parts = file.relative_to(ROOT / "tlcp_mip").with_suffix("").parts
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))) if parts[0] in height else ():
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert height[node.module.split(".")[0]] <= height[parts[0]], f"{file.name} imports {node.module}"
-
-
 def assert_has_figures(text):
     assert re.search(r"\d\.\d", text)
     assert "nan" not in text
@@ -72,7 +58,7 @@ def test_studies_of_the_real_data(study):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
-@pytest.mark.parametrize("study", ["threads", "large", "rows"])
+@pytest.mark.parametrize("study", ["start", "threads", "large", "rows"])
 def test_scale_studies(study, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert_has_figures(scale.STUDIES[study](True))

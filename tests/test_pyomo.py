@@ -20,10 +20,10 @@ from tlcp_mip import InputError, Problem, SolverError, build_model, export_model
 from tlcp_mip._backends.pyomo_solvers import registry
 from tlcp_mip._backends.pyomo_solvers.base import End
 from tlcp_mip._backends.pyomo_solvers.highs import Highs
-from tlcp_mip._backends.run import Run
 from tlcp_mip._bounds.part import Part
-from tlcp_mip._core.form import DenseForm
+from tlcp_mip._core.forms.dense import DenseForm
 from tlcp_mip._formulations.big_m import proven_intervals
+from tlcp_mip._search.parts import Parts
 
 PROBLEM = tune(diabetes_tasks())
 
@@ -46,7 +46,7 @@ def test_the_papers_models_agree_with_the_library(seed):
 def test_big_m_values_hold_every_refit_that_they_should(seed):
     arguments = random_problem(seed, "correlated", features=5)
     form = DenseForm(Problem(**arguments))
-    part = Part.of(form, form.problem._rules.state)
+    part = Part.of(form, form.rules.state)
     for _, support in brute_force.ranking(**arguments):
         columns = form.triangle[:, form.variables(np.isin(range(5), support))]
         fitted = columns @ np.linalg.lstsq(columns, form.rhs)[0]
@@ -151,9 +151,9 @@ def test_a_wrong_solver_is_never_called_optimal(monkeypatch, lie):
     assert result.notes[0].startswith("Not proved")
 
 
+@pytest.mark.usefixtures("no_warm_start")
 def test_a_support_that_one_move_improves_is_never_called_optimal(monkeypatch):
-    monkeypatch.setattr("tlcp_mip._backends.run.local_optimum", lambda part, *_: part.state == 1)
-    monkeypatch.setattr(Run, "_open", lambda *_: None)  # discards the whole problem
+    monkeypatch.setattr(Parts, "open", lambda _, claim: claim.close(math.inf))  # discards the whole problem
     result = solve(PROBLEM)
     assert result.status == "unverified"
     assert "lowers the objective" in result.notes[0]
@@ -219,10 +219,10 @@ def test_a_limit_among_the_options(solver, options):
         ("scip", {"limits/gap": 0.5}),
     ],
 )
+@pytest.mark.usefixtures("no_warm_start")
 def test_a_gap_among_the_options_cannot_fake_a_proof(monkeypatch, solver, options):
     need(solver)
-    monkeypatch.setattr("tlcp_mip._backends.run.local_optimum", lambda part, *_: part.state == 1)
-    monkeypatch.setattr("tlcp_mip._bounds.presolve._CLOSE_CALLS", 100)
+    monkeypatch.setattr("tlcp_mip._search.presolve._CLOSE_CALLS", 100)
     problem = tune(synthetic(14, 0.9, 1, seed=0))
     result, optimum = (solve(problem, solver, options=options, time_limit=3), solve(problem, "enumerate").objective)
     assert result.bound <= optimum + 1e-5

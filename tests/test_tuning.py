@@ -177,3 +177,11 @@ def test_shares_are_the_fits_sensitivity_to_each_task():
     assert task_shares(problem, support) == pytest.approx(
         [np.mean([response_to(t, j) for j in support]) for t in range(3)]
     )
+
+
+def test_short_tasks_are_never_padded_to_a_square():
+    tasks = linear_tasks(0, (7, 12), features=900)
+    assert [task.factor.shape for task in as_tasks(tasks)] == [(7, 901), (12, 901)]
+    evidence, point = Evidence(as_tasks(tasks), centred=False), Variances(np.array([1, 2]), np.array([0.1, 0.2]), 0.5)
+    assert evidence.right.shape == (2, 12, 19)
+    assert evidence.deviance(point)[0] == pytest.approx(dense_deviance(tasks, *point), rel=1e-10)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ._core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ._backends.solve import solve
@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from ._core.result import Result, Status
     from ._estimators.approximate import ApproximateCpRegressor, ApproximateTLCpRegressor
     from ._estimators.exact import CpRegressor, TLCpRegressor
+    from ._estimators.saving import save_model
     from ._formulations.export import export_model
     from ._formulations.miqp import build_model
+    from ._model.saved import load_model
     from ._studies.compare import compare
     from ._studies.validate import validate
-    from ._tables.saved import load_model, save_model
     from ._tuning.tune import tune
 
 # Names load on first use, so that `tlcp --help` does not wait for scikit-learn, Pyomo or Numba.
@@ -33,8 +34,8 @@ _HOMES = {
     "build_model": "_formulations.miqp",
     "compare": "_studies.compare",
     "export_model": "_formulations.export",
-    "load_model": "_tables.saved",
-    "save_model": "_tables.saved",
+    "load_model": "_model.saved",
+    "save_model": "_estimators.saving",
     "solve": "_backends.solve",
     "tune": "_tuning.tune",
     "validate": "_studies.validate",

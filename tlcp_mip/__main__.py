@@ -1,3 +1,3 @@
-from ._cli.app import main
+from ._cli.app import run
 
-main()
+run()

@@ -1,7 +1,7 @@
 """The reports' plots, as Matplotlib functions. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ._core.wording import printable
 
 if TYPE_CHECKING:
     from ._estimators.base import Regressor
+    from ._fitting.fitted import Fitted
     from ._studies.compare import Comparison
     from ._studies.validate import Validation
 
@@ -35,11 +36,12 @@ _LEGEND_ABOVE: dict[str, Any] = {"frameon": False, "ncols": 2, "loc": "lower cen
 _MOST_ROWS, _MOST_POINTS = 40, 2_000
 
 
-def plot_coefficients(model: "Regressor", ax: Axes | None = None) -> Axes:
+def plot_coefficients(model: "Regressor | Fitted", ax: Axes | None = None) -> Axes:
     """The target's standardised coefficients beside the sources'. At most the 40 largest are shown."""
-    ax, result = _axes(ax), model.result_
+    fitted = cast("Fitted", getattr(model, "_fitted", model))
+    ax, result, names = _axes(ax), fitted.result, fitted.coding.coded_names
     shown = np.sort(result.support[np.argsort(-np.abs(result.coef[0, result.support]))[:_MOST_ROWS]])
-    rows, sources = np.arange(len(shown)), model._fitted.used[1:]
+    rows, sources = np.arange(len(shown)), fitted.used[1:]
     bars = ax.barh(rows, result.coef[0, shown], height=0.6, color=_MAIN)
     handles: dict[str, Any] = {"target": bars}
     for t, (source, coef) in enumerate(zip(sources, result.coef[1:], strict=True)):
@@ -48,7 +50,7 @@ def plot_coefficients(model: "Regressor", ax: Axes | None = None) -> Axes:
         else:
             handles["sources"] = ax.plot(coef[shown], rows, ".", color=_SECOND, alpha=0.4)[0]
     ax.axvline(0, color=_QUIET, linewidth=0.8)
-    _label_rows(ax, (model.coef_names_[j] for j in shown))
+    _label_rows(ax, (names[j] for j in shown))
     ax.set_xlabel("coefficient, on the prepared scale")
     if len(shown):
         ax.legend(handles.values(), handles, **_LEGEND_ABOVE)

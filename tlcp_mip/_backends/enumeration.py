@@ -1,26 +1,60 @@
 """Try every allowed subset. It uses no bound, so it is the yardstick for the other back ends."""
 
+import math
+
 import numpy as np
 
-from .._core.arrays import block_starts
-from .._core.errors import InputError
-from .._core.form import DenseForm
-from .._core.problem import Problem
-from .._core.rules import FREE, IN
+from .._core.arrays import Ints, block_starts
+from .._core.forms.dense import DenseForm, too_large_for_dense
+from .._core.problem import Problem, rules_of
+from .._core.rules import FREE, IN, Rules
 from .._kernels.subsets import Walk, visit
-from .run import Run
+from .._search.parts import Parts
+from .._search.run import Run
+from .._search.settings import Settings
 
 _MAX_WORK = 2.5e11  # several minutes
 _MAX_CELLS = 1e8
 _WORK_BETWEEN_CHECKS = 5e7
 
 
-def require_enumerable(problem: Problem) -> None:
+class Enumeration:
+    form = DenseForm
+
+    def __init__(self, settings: Settings) -> None:
+        pass
+
+    def refusal(self, problem: Problem) -> str | None:
+        rules = rules_of(problem)
+        if _is_within_reach(rules, problem.n_tasks):
+            return too_large_for_dense(problem)
+        return (
+            f"Enumerating the subsets of {(rules.state == FREE).sum()} features in {problem.n_tasks} task(s) would "
+            "take too long. Use solver='search' or 'highs', which prove the same optimum, or set a small max_size."
+        )
+
+    def close_parts(self, run: Run[DenseForm]) -> None:
+        parts, incumbents = Parts(run), run.incumbents
+        parts.warm_start()
+        for claim in run.claims():
+            walk = _walk(run.form, claim.state)
+            while claim.is_open and not run.monitor.must_stop():
+                ranking = incumbents.snapshot()
+                done = visit(walk, run.rules, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS)
+                incumbents.merge(ranking)
+                if done:
+                    claim.close(math.inf)
+                run.record()
+        if not run.frontier.finished:
+            parts.polish()
+
+
+def _is_within_reach(rules: Rules, tasks: int) -> bool:
     """Count the work exactly, by the number of columns kept so far."""
-    rules, tasks = problem._rules, problem.n_tasks
     sizes, chosen = rules.sizes[rules.state == FREE], int(rules.sizes @ (rules.state == IN))
     left, work = int(sizes.sum()), 0.0
-    too_large = len(sizes) * (left * tasks) ** 2 > _MAX_CELLS
+    if len(sizes) * (left * tasks) ** 2 > _MAX_CELLS:
+        return False
     ways = np.zeros(rules.max_size + 1)
     ways[chosen] = 1
     for size in sizes.tolist():
@@ -28,41 +62,29 @@ def require_enumerable(problem: Problem) -> None:
         ways[-1] = 0  # a full subset ends its branch
         dropped = ways * (np.arange(len(ways)) + left >= rules.min_size)
         work += dropped.sum() * (20 + size * tasks * left * tasks * (left * tasks + 20))
-        if too_large or work > _MAX_WORK:
-            raise InputError(
-                f"Enumerating the subsets of {len(sizes)} features in {tasks} task(s) would take too long. "
-                "Use solver='search' or 'highs', which prove the same optimum, or set a small max_size."
-            )
+        if work > _MAX_WORK:
+            return False
         dropped[size:] += ways[: max(len(ways) - size, 0)]
         ways = dropped
+    return True
 
 
-def enumerate_subsets(run: Run, form: DenseForm) -> None:
-    if run.frontier.take() is None:
-        return
-    rules, incumbents = run.rules, run.incumbents
-    units, inside = np.flatnonzero(rules.state == FREE), form.variables(rules.state == IN)
-    factor = form.reduce(inside, form.variables(rules.state == FREE))[len(inside) :, len(inside) :]
+def _walk(form: DenseForm, state: Ints) -> Walk:
+    rules, units, inside = form.rules, np.flatnonzero(state == FREE), form.variables(state == IN)
+    factor = form.reduce(inside, form.variables(state == FREE))[len(inside) :, len(inside) :]
     depths = len(units) + 1
     walk = Walk(
         factors=np.zeros((depths, *factor.shape)),
         source=np.zeros(depths, dtype=np.int64),
         losses=np.zeros(depths),
-        chosen=np.full(depths, rules.sizes @ (rules.state == IN)),
+        chosen=np.full(depths, rules.sizes @ (state == IN)),
         tried=np.zeros(depths, dtype=np.int64),
         depth=np.zeros(1, dtype=np.int64),
         units=units,
         sizes=rules.sizes[units],
-        starts=block_starts(rules.sizes[units] * run.problem.n_tasks),
-        selection=rules.state == IN,
+        starts=block_starts(rules.sizes[units] * form.problem.n_tasks),
+        selection=state == IN,
         spare=np.zeros(len(factor)),
     )
     walk.factors[0] = factor
-    while not run.monitor.must_stop():
-        ranking = incumbents.snapshot()
-        done = visit(walk, incumbents.limits, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS)
-        incumbents.merge(ranking)
-        if done:
-            run.frontier.take()
-            return
-        run.record()
+    return walk

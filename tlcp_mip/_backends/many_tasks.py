@@ -1,50 +1,66 @@
 """Branch and bound on drop costs for dozens of tasks, where a dense C would be too large to update."""
 
+import math
+
 import numpy as np
 
-from .._core.arrow import ArrowForm
-from .._core.problem import Problem
+from .._core.forms.arrow import ArrowForm
+from .._core.forms.protocol import flipped
+from .._core.problem import Problem, rules_of
 from .._core.rules import FREE, IN, OUT
-from .run import Run
+from .._search.frontier import Claim
+from .._search.run import Run
+from .._search.settings import Settings
+from .protocol import linear_rules_refusal
 
 
-def has_many_tasks(problem: Problem) -> bool:
-    """From about here, factorising the dense form takes longer than a time limit may be overrun."""
-    variables = problem.n_tasks * (problem.n_features - len(problem.exclude))
-    return (problem.n_tasks >= 40 and variables > 1_200) or (problem.n_tasks >= 6 and variables > 2_500)
+class ManyTaskSearch:
+    form = ArrowForm
+
+    def __init__(self, settings: Settings) -> None:
+        self._preferred = settings.switches.prefer == "many tasks"
+
+    def refusal(self, problem: Problem) -> str | None:
+        # From about here, factorising the dense form takes longer than a time limit may be overrun.
+        tasks, variables = problem.n_tasks, problem.n_tasks * rules_of(problem).candidates
+        if self._preferred or (tasks >= 40 and variables > 1_200) or (tasks >= 6 and variables > 2_500):
+            return linear_rules_refusal(problem)
+        return "With so few tasks, the dense search is faster."
+
+    def close_parts(self, run: Run[ArrowForm]) -> None:
+        run.start_simply()
+        if run.rules.candidates > run.rules.max_size:
+            _select_forwards(run)
+        for claim in run.claims():
+            _expand(run, claim)
+            run.record()
 
 
-def search_many_tasks(run: Run, form: ArrowForm) -> None:
-    incumbents, frontier, penalty = run.incumbents, run.frontier, run.problem.penalty
-    if run.rules.sizes @ (run.rules.state != OUT) > run.rules.max_size:
-        _select_forwards(run)
-    while (taken := frontier.take()) is not None and not run.monitor.must_stop():
-        state, bound = taken[0].copy(), taken[1]
-        state[(state == FREE) & (run.rules.sizes > run.rules.max_size - run.rules.sizes @ (state == IN))] = OUT
-        free = np.flatnonzero(state == FREE)
-        loss, drop_costs = form.drop_costs(state != OUT, free)
-        if loss + penalty * run.rules.sizes @ (state != OUT) <= incumbents.cutoff + incumbents.tolerance:
-            incumbents.consider(state != OUT)
-        value = loss + penalty * run.rules.sizes @ (state == IN)
-        order = np.argsort(-drop_costs, kind="stable")
-        free, drop_costs = free[order], drop_costs[order]
-        # Child i keeps the i dearest units, drops the next and leaves the cheaper ones free.
-        for unit, cost in zip(free, drop_costs, strict=True):
-            child = state.copy()
-            child[unit] = OUT
-            if not frontier.discards(max(bound, value + cost)):
-                frontier.push(child, max(bound, value + cost))
-            state[unit] = IN
-            value += penalty * run.rules.sizes[unit]
-        run.record()
+def _expand(run: Run[ArrowForm], claim: Claim) -> None:
+    incumbents, rules, penalty, state = run.incumbents, run.rules, run.problem.penalty, claim.state.copy()
+    state[(state == FREE) & (rules.sizes > rules.max_size - rules.sizes @ (state == IN))] = OUT
+    free = np.flatnonzero(state == FREE)
+    loss, drop_costs = run.form.drop_costs(state != OUT, free)
+    if loss + penalty * rules.sizes @ (state != OUT) <= incumbents.cutoff + incumbents.tolerance:
+        incumbents.consider(state != OUT)
+    value = loss + penalty * rules.sizes @ (state == IN)
+    order = np.argsort(-drop_costs, kind="stable")
+    # Child i keeps the i dearest units, drops the next and leaves the cheaper ones free.
+    for unit, cost in zip(free[order], drop_costs[order], strict=True):
+        child = state.copy()
+        child[unit] = OUT
+        claim.share(child, value + cost)
+        state[unit] = IN
+        value += penalty * rules.sizes[unit]
+    claim.close(math.inf)
 
 
-def _select_forwards(run: Run) -> None:
+def _select_forwards(run: Run[ArrowForm]) -> None:
     """The search works down from the full support, so under a size limit it needs an incumbent from below."""
     rules, chosen = run.rules, run.rules.state == IN
     while not run.monitor.must_stop():
         fits = (rules.state == FREE) & ~chosen & (rules.sizes <= rules.max_size - rules.sizes @ chosen)
-        trials = (chosen | (np.arange(len(chosen)) == unit) for unit in np.flatnonzero(fits))
+        trials = (flipped(chosen, unit) for unit in np.flatnonzero(fits))
         best = min((trial for trial in trials if not run.monitor.must_stop()), key=run.incumbents.value, default=None)
         if best is None:
             return

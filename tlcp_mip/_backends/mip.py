@@ -3,22 +3,26 @@
 import contextlib
 import math
 import re
-from typing import Any
 
 import numpy as np
 
 from .._bounds.part import Part
-from .._bounds.presolve import Presolver
-from .._core.arrays import Mask
 from .._core.errors import InputError, SolverError
+from .._core.forms.dense import DenseForm, too_large_for_dense
+from .._core.problem import Problem
 from .._core.result import Status
-from .._core.rules import IN
+from .._core.rules import agrees
 from .._formulations.big_m import PartModel
 from .._formulations.miqp import QuadraticModel
 from .._formulations.outer import OuterModel
+from .._search.frontier import Claim
+from .._search.incumbents import Incumbents
+from .._search.parts import Parts
+from .._search.presolve import Presolver
+from .._search.run import Run
+from .._search.settings import Settings
 from .pyomo_solvers.base import End, Outcome, Request, Solver, quiet_pyomo
 from .pyomo_solvers.registry import find_solver
-from .run import Run
 
 # In a model's units, where the penalty is 2.
 _PROOF_TOLERANCE = 2e-6
@@ -32,10 +36,13 @@ class _StoppedError(Exception):
 
 
 class MipBackend:
-    def __init__(self, name: str, formulation: str, threads: int | None, options: dict[str, Any]) -> None:
+    form = DenseForm
+
+    def __init__(self, settings: Settings) -> None:
+        name, formulation = settings.solver, settings.formulation
         if formulation not in ("auto", "miqp", "outer"):
             raise InputError(f"formulation is {formulation!r}. Pass 'auto', 'miqp' or 'outer'.")
-        self._make_solver, self._threads, self._options = find_solver(name), threads, options
+        self._make_solver, self._options = find_solver(name), dict(settings.options or {})
         solver = self._make_solver()
         if formulation == "miqp" and not solver.takes_quadratic:
             raise InputError(f"{name} cannot solve an MIQP. Leave formulation at 'auto', or use SCIP.")
@@ -43,17 +50,26 @@ class MipBackend:
         self._outer = formulation == "outer" or not solver.takes_quadratic
         self._calls = 0
 
-    def solve(self, run: Run) -> None:
+    def refusal(self, problem: Problem) -> str | None:
+        return too_large_for_dense(problem)
+
+    def close_parts(self, run: Run[DenseForm]) -> None:
+        parts = Parts(run)
+        parts.warm_start()
         _fill_places(run)
         with contextlib.suppress(_StoppedError):
-            for part in run.parts():
-                if (model := self._build(run, part)) is not None:
-                    self._close(run, model)
-        run.allowance = _SOLVER_NOISE * max(run.problem.penalty / 2, run.incumbents.best / 100)
+            for claim in run.claims():
+                if (part := parts.open(claim)) is not None and (model := self._build(run, claim, part)) is not None:
+                    self._close(run, parts, claim, model)
+        best = run.incumbents.best
+        run.allowance = _SOLVER_NOISE * max(run.problem.penalty / 2, best / 100 if math.isfinite(best) else 0)
         if run.frontier.finished and not self._calls:
             run.notes.append(f"The shared bounds settled every feature, which left nothing for {self._name} to do.")
+        parts.polish()
 
-    def _build(self, run: Run, part: Part) -> PartModel | None:
+    def _build(self, run: Run[DenseForm], claim: Claim, part: Part) -> PartModel | None:
+        """None if presolving closed the claim."""
+
         def checkpoint() -> None:
             if run.monitor.must_stop():
                 raise _StoppedError
@@ -61,66 +77,58 @@ class MipBackend:
         cutoff = run.incumbents.cutoff + run.incumbents.tolerance
         if not self._outer:
             return QuadraticModel(part, cutoff, checkpoint, self._separable)
-        tightened = Presolver(run.incumbents, run.frontier, run.monitor.must_stop).presolve(part)
+        tightened = Presolver(run, claim).presolve(part)
         run.record()
         checkpoint()
         if tightened is None:
+            claim.close(run.incumbents.cutoff)
             return None
         return OuterModel(tightened.part, cutoff, checkpoint, tightened.tilt, tightened.root_price)
 
-    def _close(self, run: Run, model: PartModel) -> None:
+    def _close(self, run: Run[DenseForm], parts: Parts, claim: Claim, model: PartModel) -> None:
         """Solve, refit and cut until the solver's bound meets the cutoff."""
-        incumbents, frontier, part = run.incumbents, run.frontier, model.part
-        solver, built_for, trusted = self._make_solver(), incumbents.cutoff, frontier.held
+        incumbents, part = run.incumbents, model.part
+        solver, built_for, trusted = self._make_solver(), incumbents.cutoff, claim.bound
         allowance = _PROOF_TOLERANCE * model.unit
-        # The supports that the model admits and whose exact values we know.
-        known = {
-            selection[part.units].tobytes(): incumbents.value(selection)
-            for selection in incumbents.selections()
-            if part.holds(selection)
-        }
-        for key in list(known):
-            if known[key] < built_for - allowance:  # one of several best: it would only come back
-                model.exclude(np.frombuffer(key, dtype=bool))
-                del known[key]
-            else:
-                model.refine(np.frombuffer(key, dtype=bool))
+        known = _prime(model, incumbents, allowance)
         while not run.monitor.must_stop():
             start = min(known, key=known.__getitem__, default=None)
             model.start_from(None if start is None else np.frombuffer(start, dtype=bool))
             outcome = self._call(run, solver, model, warm=start is not None)
             chosen, value = model.chosen() > 0.5, math.inf
             if outcome.has_solution:
-                value = _adopt(run, part, chosen)
+                value = incumbents.consider(part.selection(chosen))
+                parts.improve(part, chosen)
                 if value <= built_for and value < math.inf:
                     known[chosen.tobytes()] = value
             bound = math.inf if outcome.end is End.INFEASIBLE else part.value + model.unit * outcome.bound
             if fault := self._fault(outcome, model, bound, min(known.values(), default=math.inf)):
-                frontier.hold(trusted)
+                claim.bound = trusted
                 if not run.monitor.must_stop():
                     run.fail(fault)
                 return
             if model.is_outdated(incumbents.cutoff) and not run.monitor.must_stop():
-                frontier.push(part.state, trusted)
+                claim.state, claim.bound = part.state, trusted
+                claim.hand_back()
                 return
             # A support cut off by the big-M rows or a no-good cut is either ranked or above the cutoff.
-            frontier.hold(max(frontier.held, min(bound, incumbents.cutoff)))
+            claim.raise_bound(min(bound, incumbents.cutoff))
             run.record()
-            if bound >= incumbents.cutoff - allowance - frontier.slack:
-                frontier.close(incumbents.cutoff if bound >= incumbents.cutoff - allowance else frontier.held)
+            if bound >= incumbents.cutoff - allowance - run.frontier.slack:
+                claim.close(incumbents.cutoff if bound >= incumbents.cutoff - allowance else claim.bound)
                 return
             if outcome.end is not End.SOLVED:
                 run.monitor.stop(_STATUSES[outcome.end])
-            elif not model.refine(chosen) or math.isinf(value) or len(incumbents.ranking.values) > 1:
+            elif not model.refine(chosen) or math.isinf(value) or incumbents.places > 1:
                 model.exclude(chosen)
                 known.pop(chosen.tobytes(), None)
 
-    def _call(self, run: Run, solver: Solver, model: PartModel, warm: bool) -> Outcome:
+    def _call(self, run: Run[DenseForm], solver: Solver, model: PartModel, warm: bool) -> Outcome:
         self._calls += 1
         request = Request(
             monitor=run.monitor,
             absolute_gap=_PROOF_TOLERANCE / 4 + 0.9 * run.frontier.slack / model.unit,
-            threads=self._threads,
+            threads=run.settings.threads,
             options=self._options,
             warm=warm,
             on_bound=lambda bound: run.record(model.part.value + model.unit * bound),
@@ -148,18 +156,24 @@ class MipBackend:
         return None
 
 
-def _adopt(run: Run, part: Part, chosen: Mask) -> float:
-    selection = part.state == IN
-    selection[part.units] = chosen
-    value = run.incumbents.consider(selection)
-    run.improve(part, chosen)
-    return value
+def _prime(model: PartModel, incumbents: Incumbents, allowance: float) -> dict[bytes, float]:
+    """Tell the model of the ranked supports. Returns the exact values of those that it still admits."""
+    known = {}
+    for selection in incumbents.selections():
+        if agrees(model.part.state, selection):
+            chosen, value = selection[model.part.units], incumbents.value(selection)
+            if value < incumbents.cutoff - allowance:  # one of several best: it would only come back
+                model.exclude(chosen)
+            else:
+                model.refine(chosen)
+                known[chosen.tobytes()] = value
+    return known
 
 
-def _fill_places(run: Run) -> None:
+def _fill_places(run: Run[DenseForm]) -> None:
     """For n_best, neighbours of the warm start give a first cutoff, and so finite big-M values."""
     incumbents, flips = run.incumbents, np.eye(len(run.rules.sizes), dtype=bool)
-    for place in range(len(incumbents.ranking.values) - 1):
+    for place in range(incumbents.places - 1):
         if incumbents.ranking.counts[place] < 0:
             return
         for neighbour in incumbents.ranking.selections[place] ^ flips:

@@ -7,20 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._bounds.checks import find_fault
-from .._core.arrow import ArrowForm
-from .._core.blas import cores, single_threaded_blas
-from .._core.errors import InputError
-from .._core.form import DenseForm
-from .._core.problem import Problem, non_negative
+from .._core.blas import single_threaded_blas
+from .._core.forms.protocol import Form
+from .._core.problem import Problem
 from .._core.result import Result, Status
-from .._core.rules import OUT, whole_number
-from .enumeration import enumerate_subsets, require_enumerable
-from .many_tasks import has_many_tasks, search_many_tasks
-from .monitor import Monitor
-from .run import Run
-from .search import search
-
-MAX_BEST = 10_000
+from .._core.rules import OUT
+from .._search.monitor import Monitor
+from .._search.run import Run
+from .._search.settings import Settings
+from .choice import choose_backend
 
 
 def solve(
@@ -51,89 +46,43 @@ def solve(
         formulation: "miqp" or "outer" (outer approximation), for Pyomo solvers. "auto" is "miqp" where the
             solver takes one.
     """
-    monitor = Monitor(None if time_limit in (None, math.inf) else non_negative(time_limit, "time_limit"))
-    model = None
-    if not isinstance(problem, Problem):
-        from .._formulations.edited import problem_of
+    monitor, settings = Monitor(time_limit, progress), Settings(solver, gap, threads, options, n_best, formulation)
+    if isinstance(problem, Problem):
+        with monitor.watching():
+            return prove(problem, settings, monitor)
+    from .._formulations.edited import load_solution, problem_of
 
-        model, problem = problem, problem_of(problem)
-    gap, n_best = non_negative(gap, "gap"), whole_number(n_best, "n_best", 1)
-    threads = None if threads is None else whole_number(threads, "threads", 1)
-    if n_best > MAX_BEST:
-        raise InputError(f"n_best is {n_best:,}. Ask for at most {MAX_BEST:,}.")
-    solver = _choose(problem, solver, bool(options) or formulation != "auto")
-    mip = None
-    if solver not in ("search", "enumerate"):
-        from .mip import MipBackend  # Pyomo takes half a second to import
-
-        mip = MipBackend(solver, formulation, threads, dict(options or {}))
-    many = solver == "search" and has_many_tasks(problem)
-    with monitor.watching(progress), single_threaded_blas(many or problem.n_tasks * problem.n_features < 500):
-        form = ArrowForm(problem) if many else DenseForm(problem)
-        run = Run(form, monitor, gap, n_best)
-        if not _keep_everything(run):
-            run.warm_start()
-            if isinstance(form, ArrowForm):
-                search_many_tasks(run, form)
-            elif mip is not None:
-                mip.solve(run)
-            elif solver == "search":
-                search(run, threads or cores())
-            else:
-                enumerate_subsets(run, form)
-            if mip is not None or not run.frontier.finished:
-                run.polish()
-        result = _conclude(run, solver)
-    if model is not None:
-        from .._formulations.edited import load_solution
-
-        load_solution(model, result)
+    with monitor.watching():
+        result = prove(problem_of(problem), settings, monitor)
+    load_solution(problem, result)
     return result
 
 
-def _choose(problem: Problem, solver: str, has_pyomo_settings: bool) -> str:
-    if not isinstance(solver, str):
-        raise InputError(f"solver is {solver!r}. Pass a name, such as 'search' or 'highs'.")
-    if solver.lower() in ("auto", "search", "enumerate"):
-        solver = solver.lower()
-    if solver == "auto":
-        return "highs" if problem._rules.has_constraints or has_pyomo_settings else "search"
-    if solver in ("search", "enumerate") and has_pyomo_settings:
-        raise InputError(f"options and formulation are for Pyomo solvers, not for {solver!r}. Leave them out.")
-    if solver == "search" and problem._rules.has_constraints:
-        raise InputError("The search does not take linear constraints. Use solver='highs' or 'enumerate'.")
-    if solver == "enumerate":
-        require_enumerable(problem)
-    return solver
+def prove(problem: Problem, settings: Settings, monitor: Monitor) -> Result:
+    """`solve` on a clock that may already be running."""
+    name, backend = choose_backend(problem, settings)
+    with single_threaded_blas(backend.form.matrix_size(problem)):
+        run = Run(backend.form(problem), settings, monitor)
+        if not _keep_everything(run):
+            backend.close_parts(run)
+        return _conclude(run, name)
 
 
-def _keep_everything(run: Run) -> bool:
+def _keep_everything(run: Run[Form]) -> bool:
     """At no price, no support beats the full one."""
     everything = run.rules.state != OUT
-    if run.problem.penalty or len(run.incumbents.ranking.values) > 1 or not run.rules.allows(everything):
+    if run.problem.penalty or run.incumbents.places > 1 or not run.rules.allows(everything):
         return False
-    run.incumbents.consider(everything)
-    run.frontier.take()
-    run.frontier.take()
+    if (claim := run.frontier.take()) is not None:
+        claim.close(run.incumbents.consider(everything))
     return True
 
 
-def _conclude(run: Run, solver: str) -> Result:
-    incumbents, frontier, floor = run.incumbents, run.frontier, run.form.floor
+def _conclude(run: Run[Form], solver: str) -> Result:
+    incumbents, floor = run.incumbents, run.form.floor
     selections = incumbents.selections()
     values = [incumbents.value(selection) for selection in selections]
-    bound = frontier.bound()
-    if not frontier.finished:
-        status = run.monitor.stopped or Status.UNVERIFIED
-    elif not values:
-        status = Status.INFEASIBLE
-    elif frontier.gap and frontier.lowest_discarded < incumbents.cutoff - incumbents.tolerance:
-        status = Status.GAP_LIMIT
-    elif fault := find_fault(incumbents, values, run.allowance):
-        run.fail(fault)
-        status, bound = Status.UNVERIFIED, 0.0
-    else:
-        status, bound = Status.OPTIMAL, values[0]
+    status, bound = _verdict(run, values)
     best = [(floor + value, run.rules.support(chosen)) for value, chosen in zip(values, selections, strict=True)]
     objective, support = best[0] if best else (math.inf, np.zeros(0, dtype=np.int64))
     coef = incumbents.fit(selections[0]).coef if best else np.zeros((run.problem.n_tasks, run.problem.n_features))
@@ -141,3 +90,26 @@ def _conclude(run: Run, solver: str) -> Result:
     run.monitor.record(objective, bound)
     notes = [*run.problem.notes, *run.notes]
     return Result(status, support, coef, objective, bound, solver, run.monitor.seconds, best, run.monitor.trace, notes)
+
+
+def _verdict(run: Run[Form], values: list[float]) -> tuple[Status, float]:
+    """The status and the bound. Nothing else says `optimal`."""
+    incumbents, frontier = run.incumbents, run.frontier
+    if not frontier.finished:
+        if run.monitor.stopped is None:
+            run.fail("the back end left a part open")
+        return run.monitor.stopped or Status.UNVERIFIED, frontier.bound()
+    # A tie can move the cutoff up by its width after a part has been closed.
+    lowest, margin = frontier.lowest_discarded, 3 * incumbents.tolerance + run.allowance
+    if lowest < (incumbents.best - frontier.slack if frontier.gap else incumbents.cutoff) - margin:
+        run.fail("a part was closed with too low a bound")
+        return Status.UNVERIFIED, frontier.bound()
+    if not values:
+        return Status.INFEASIBLE, frontier.bound()
+    if frontier.gap and lowest < incumbents.cutoff - incumbents.tolerance:
+        return Status.GAP_LIMIT, frontier.bound()
+    ranking = incumbents.ranking
+    if fault := find_fault(run.form, ranking.selections[0], ranking.values.tolist(), values, run.allowance):
+        run.fail(fault)
+        return Status.UNVERIFIED, 0.0
+    return Status.OPTIMAL, values[0]

@@ -1,1 +1,1 @@
-"""What every back end shares: closed form, warm start, bounds and answer checks."""
+"""Closed form, parts, local search and the final checks."""

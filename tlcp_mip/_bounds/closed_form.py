@@ -1,10 +1,12 @@
 """The exact solution for orthogonal designs, for any number of tasks."""
 
+from typing import cast
+
 import numpy as np
 
-from .._core.arrays import Floats, Ints, squared_norms
-from .._core.form import weighted_factors
-from .._core.problem import Problem, stiffness
+from .._core.arrays import Floats, Ints, Mask, squared_norms
+from .._core.problem import Problem, rules_of, stiffness
+from .._core.rules import FREE, IN
 
 
 def orthogonal_fit(estimates: Floats, precisions: Floats, stiff: Floats, ridge: float = 0.0) -> tuple[Floats, Floats]:
@@ -28,10 +30,19 @@ def orthogonal_fit(estimates: Floats, precisions: Floats, stiff: Floats, ridge: 
 
 def orthogonal_gains(problem: Problem) -> Floats:
     """Each feature's gain, as if the columns were orthogonal."""
-    designs, responses = weighted_factors(problem, np.arange(problem.n_features))
-    precisions = squared_norms(designs.transpose(0, 2, 1))
-    estimates = np.einsum("tij,ti->tj", designs, responses) / np.where(precisions > 0, precisions, 1)
-    return orthogonal_fit(estimates, precisions, stiffness(problem), problem.ridge)[1]
+    factors, weights = [task.factor for task in problem.tasks], problem.weights[:, None]
+    precisions = weights * [squared_norms(factor.T[:-1]) for factor in factors]
+    moments = weights * [factor[:, -1] @ factor[:, :-1] for factor in factors]
+    if problem.n_tasks == 1:  # the same, sooner
+        return cast(Floats, moments[0] ** 2 / np.maximum(precisions[0] + problem.ridge, 1e-300))
+    return orthogonal_fit(moments / np.maximum(precisions, 1e-300), precisions, stiffness(problem), problem.ridge)[1]
+
+
+def orthogonal_selection(problem: Problem) -> Mask:
+    """The units that the closed form would select, within `include` and `exclude`."""
+    rules = rules_of(problem)
+    pays = np.bincount(rules.unit_of, orthogonal_gains(problem)) > problem.penalty * rules.sizes
+    return np.where(rules.state == FREE, pays, rules.state == IN)
 
 
 def separable_minimum(costs: Floats, sizes: Ints, price: float, least: int, most: int) -> float:

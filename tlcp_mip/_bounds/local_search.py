@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.arrays import Mask
-from .._core.rules import IN
 from .._kernels.descent import Table, descend
 from .._kernels.simd import padded
 from .part import Part
@@ -38,6 +37,4 @@ def local_optimum(part: Part, start: Mask, tolerance: float, must_stop: Callable
     for _ in range(0, allowed, steps):
         if descend(table, tolerance, steps) or must_stop():
             break
-    selection: Mask = part.state == IN
-    selection[part.units] = table.wanted
-    return selection
+    return part.selection(table.wanted)

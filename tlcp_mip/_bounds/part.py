@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._core.arrays import Floats, Ints, Mask, block_starts, invert_triangle
-from .._core.form import DenseForm
+from .._core.arrays import Floats, Ints, Mask, block_starts
+from .._core.forms.dense import DenseForm
 from .._core.rules import FREE, IN, OUT
+from .._core.triangles import invert_triangle
 from .._kernels.linalg import orthonormalise_blocks
 from .closed_form import separable_minimum
 
@@ -35,7 +36,7 @@ class Part:
 
     @classmethod
     def of(cls, form: DenseForm, state: Ints) -> "Part":
-        rules = form.problem._rules
+        rules = form.rules
         if ((state == OUT) == (rules.state == OUT)).all():
             loss, root, rhs = 0.0, form.inverse[form.variables(state == FREE)], form.rhs
         else:
@@ -64,8 +65,11 @@ class Part:
     def drop_costs(self) -> Floats:
         return self.per_unit(self.beta**2)
 
-    def holds(self, selection: Mask) -> bool:
-        return bool((self.state != np.where(selection, OUT, IN)).all())
+    def selection(self, chosen: Mask) -> Mask:
+        """The whole selection, given a choice among the free units."""
+        selection: Mask = self.state == IN
+        selection[self.units] = chosen
+        return selection
 
     def spread(self, per_unit: np.ndarray) -> np.ndarray:
         """Repeat each free unit's entry for each of its variables."""
@@ -76,15 +80,15 @@ class Part:
 
     def limits(self) -> tuple[Floats, Floats, Floats]:
         """The rules as `(matrix, lower, upper)` on the free units."""
-        rules = self.form.problem._rules
+        rules = self.form.rules
         fixed, slack = rules.matrix @ (self.state == IN), rules.slack
         return rules.matrix.take(self.units, axis=1), rules.lower - fixed - slack, rules.upper - fixed + slack
 
     def closed_form_bound(self) -> float:
         """The closed form after replacing C by L·I ⪰ C. It is exact for orthogonal designs, where L = 1."""
-        problem = self.form.problem
+        problem, rules = self.form.problem, self.form.rules
         largest = np.abs(self.cov).sum(axis=1).max(initial=1)
-        least, most = problem._rules.min_size - self.chosen, problem._rules.max_size - self.chosen
+        least, most = rules.min_size - self.chosen, rules.max_size - self.chosen
         return self.value + separable_minimum(self.drop_costs / largest, self.sizes, problem.penalty, least, most)
 
     def fragile_unit(self) -> int | None:
@@ -96,5 +100,5 @@ class Part:
 
 
 def _layout(form: DenseForm, state: Ints) -> tuple[Ints, Ints, Ints, int]:
-    sizes, units = form.problem._rules.sizes, (state == FREE).nonzero()[0]
+    sizes, units = form.rules.sizes, (state == FREE).nonzero()[0]
     return units, sizes[units], block_starts(sizes[units] * form.problem.n_tasks), int(sizes @ (state == IN))

@@ -1,5 +1,6 @@
 """The commands and their arguments. Each imports its work when it runs."""
 
+import gc
 import io
 import os
 import sys
@@ -8,8 +9,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from .. import __version__
 from .._core.errors import InputError, SolverError
+from .._core.version import __version__
 from .._core.wording import printable
 from .options import (
     CriterionName,
@@ -26,6 +27,8 @@ from .options import (
     Words,
     with_option_groups,
 )
+
+_ALLOCATIONS_PER_COLLECTION = 500_000
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -62,6 +65,9 @@ def fit(
     reading: Reading,
     method: Annotated[Method, Option(help="cutoff and approximate prove nothing, but take any size.")] = Method.EXACT,
     best: Annotated[int, Option(min=1, metavar="N", help="List the N best subsets.")] = 1,
+    runners_up: Annotated[
+        int, Option(min=0, metavar="N", help="Without --best, from a second solve of up to 2 s.")
+    ] = 3,
     as_json: JsonFlag = False,
     save: Annotated[str | None, Option(metavar="FILE.json", help="Save the model for tlcp predict.")] = None,
     report: ReportPath = None,
@@ -69,7 +75,7 @@ def fit(
     """Select features and fit the model."""
     from .fitting import run_fit
 
-    run_fit(inputs, modelling, solving, reading, method, best, as_json, save, report)
+    run_fit(inputs, modelling, solving, reading, method, best, runners_up, as_json, save, report)
 
 
 @app.command()
@@ -81,7 +87,7 @@ def predict(
     output: Annotated[str | None, Option(metavar="FILE.csv", help="Default: standard output.")] = None,
 ) -> None:
     """Add a column of predictions to new rows."""
-    from .fitting import run_predict
+    from .predicting import run_predict
 
     run_predict(model, file, reading, output)
 
@@ -154,6 +160,15 @@ def solvers() -> None:
     from .solvers import list_solvers
 
     list_solvers()
+
+
+def run() -> None:
+    """The process's entry point. Collecting garbage among the libraries' own objects would slow its start and end."""
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main() -> None:

@@ -7,7 +7,8 @@ from .._backends.solve import solve
 from .._core.errors import SolverError
 from .._core.result import Status
 from .._estimators.exact import CpRegressor, TLCpRegressor
-from .._estimators.summary import difference, text_table
+from .._model.summary import difference
+from .._model.text_tables import text_table
 
 
 def run_demo() -> None:

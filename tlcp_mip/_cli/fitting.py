@@ -1,18 +1,20 @@
-"""`tlcp fit`, `tlcp predict` and `tlcp export`."""
+"""`tlcp fit` and `tlcp export`."""
 
 import dataclasses
 import sys
 
 from .._core.errors import InputError
 from .._core.result import Status
-from .._estimators.approximate import approximation_of
-from .._estimators.base import Regressor
-from .._tables.assemble import rename_columns
-from .._tables.predictions import predict_table, to_csv
-from .._tables.reader import read_table
-from .._tables.saved import load_model, to_json, to_saved
-from .loading import exact_estimator, files_of, load, mentioning_guesses, read_options
-from .options import Inputs, Match, Method, Modelling, Reading, Solving, Tuning
+from .._fitting.approximate import fit_approximate
+from .._fitting.data import make_ready
+from .._fitting.describe import describe, named_subsets
+from .._fitting.exact import fit_exact, tune_ready
+from .._fitting.runners_up import RUNNERS_UP_SECONDS, find_runners_up
+from .._model.saved import to_json
+from .._model.summary import render_summary
+from .loading import files_of, load, read_options
+from .modelling import data_of, fit_options
+from .options import Inputs, Method, Modelling, Reading, Solving, Tuning
 from .output import check_outputs, print_json, tell, write_files
 
 
@@ -23,6 +25,7 @@ def run_fit(
     reading: Reading,
     method: Method,
     best: int,
+    runners_up: int,
     as_json: bool,
     save: str | None,
     report: str | None,
@@ -31,28 +34,25 @@ def run_fit(
     check_outputs([save, report], files)
     if method is not Method.EXACT:
         _refuse_exact_options(modelling, solving, best)
-    X, y, sources, notes = load(inputs, reading)
-    model: Regressor = exact_estimator(modelling, solving, list(X.columns), best)
-    if method is not Method.EXACT:
-        model = approximation_of(model, cutoff=method is Method.CUTOFF)
-    model._fit(X, y, sources, None, notes)
-    texts = {}
+    loaded = load(inputs, reading)
+    data = data_of(loaded)
+    options = dataclasses.replace(fit_options(modelling, solving, data.names, best), cutoff=method is Method.CUTOFF)
+    fitted = (fit_exact if method is Method.EXACT else fit_approximate)(data, options)
+    tell(f"Warning: {doubt}" for doubt in fitted.doubts)
+    description, texts = describe(fitted, find_runners_up(fitted, runners_up, RUNNERS_UP_SECONDS)), {}
     if save is not None:
-        texts[save] = to_json(to_saved(model, read_options(reading, inputs.file, files).missing))
+        missing = list(read_options(reading, inputs.file, files).missing)
+        texts[save] = to_json(dataclasses.replace(fitted.model, missing=missing, fit=description))
     if report is not None:
-        from .._report.reports import fit_report
+        from .._report.fit import fit_report
 
-        texts[report] = fit_report(model, X, y)
+        texts[report] = fit_report(fitted, description, loaded.X, loaded.y)
     if as_json:
-        ranked = [
-            {"objective": objective, "selected": model._fitted.input_names(support)}
-            for objective, support in model.result_.best
-        ]
-        print_json(model._describe() | ({"best": ranked} if best > 1 else {}))
+        print_json({**description, **({"best": named_subsets(fitted, fitted.result.best)} if best > 1 else {})})
     else:
-        print(model.summary())
+        print(render_summary(description))
     write_files(texts)
-    if model.result_.status is Status.INTERRUPTED:
+    if fitted.result.status is Status.INTERRUPTED:
         sys.exit(130)
 
 
@@ -68,29 +68,12 @@ def _refuse_exact_options(modelling: Modelling, solving: Solving, best: int) -> 
         raise InputError(f"--{given[0].replace('_', '-')} needs --method exact. Leave out one or the other.")
 
 
-def run_predict(path: str, file: str, reading: Reading, output: str | None) -> None:
-    check_outputs([output], [path, file])
-    model, options = load_model(path), read_options(reading, file, [file])
-    if model.missing and not options.missing:
-        options = dataclasses.replace(options, missing=tuple(model.missing))
-        tell([f"As in the fit, {', '.join(model.missing)} marks a missing value (--missing '' turns that off)."])
-    table = read_table(file, options, as_text=True)
-    with mentioning_guesses([table]):
-        rename_columns([table], reading.rename or [])
-        frame, notes = predict_table(model, table, reading.match is Match.POSITION)
-    tell(notes)
-    if output is None:
-        sys.stdout.write(to_csv(frame, sys.stdout.isatty()))
-    else:
-        text = to_csv(frame, for_terminal=False)
-        write_files({output: text}, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
-
-
 def run_export(inputs: Inputs, modelling: Modelling, reading: Reading, output: str) -> None:
     from .._formulations.export import export_model
 
     check_outputs([output], files_of(inputs))
-    X, y, sources, notes = load(inputs, reading)
-    problem = exact_estimator(modelling, Solving(), list(X.columns))._problem(X, y, sources, notes)
+    data = data_of(load(inputs, reading))
+    options = fit_options(modelling, Solving(), data.names)
+    problem = tune_ready(make_ready(data, options), options).problem
     export_model(problem, output)
     tell([*problem.notes, f"Wrote {output}."])

@@ -1,4 +1,4 @@
-"""From a command's options to tables and estimators."""
+"""From a command's options to tables."""
 
 import contextlib
 import os
@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._core.errors import InputError
-from .._estimators.exact import TLCpRegressor
 from .._tables.assemble import Assembled, Roles, assemble, rename_columns, split_names
 from .._tables.options import ReadOptions
 from .._tables.reader import STANDARD_INPUT, read_table, short_name, split_sheet
 from .._tables.table import Table
-from .options import Inputs, Match, Modelling, Reading, Solving, Words
+from .options import Inputs, Match, Reading, Words
 
 
 def files_of(inputs: Inputs) -> list[str]:
@@ -94,37 +93,4 @@ def _is_called(file: str, scope: str, files: list[str]) -> bool:
     return bool(scope) and (
         scope in (file, path, base, os.path.splitext(base)[0], short_name(file))
         or (scope == "target" and file == files[0])
-    )
-
-
-def criterion_of(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def exact_estimator(modelling: Modelling, solving: Solving, names: list[str], best: int = 1) -> TLCpRegressor:
-    try:
-        noise = (
-            None if modelling.noise_variance is None else [float(part) for part in modelling.noise_variance.split(",")]
-        )
-    except ValueError as error:
-        raise InputError(
-            f"--noise-variance is {modelling.noise_variance!r}. Pass a number, or one per task."
-        ) from error
-    return TLCpRegressor(
-        criterion_of(modelling.criterion),
-        str(modelling.tuning),
-        max_dissimilarity=modelling.max_dissimilarity,
-        fit_intercept=modelling.intercept,
-        noise_variance=noise[0] if noise and len(noise) == 1 else noise,
-        include=split_names(modelling.include or [], names),
-        exclude=split_names(modelling.exclude or [], names),
-        groups=[split_names([group], names) for group in modelling.group or []],
-        min_size=modelling.min_size,
-        max_size=modelling.max_size,
-        constraints=modelling.constraint,
-        n_best=best,
-        **vars(solving),
     )

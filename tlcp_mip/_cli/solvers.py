@@ -1,9 +1,9 @@
 """`tlcp solvers`."""
 
-from .. import __version__
 from .._backends.pyomo_solvers.base import quiet_pyomo
 from .._backends.pyomo_solvers.registry import KNOWN
-from .._estimators.summary import text_table
+from .._core.version import __version__
+from .._model.text_tables import text_table
 
 
 def list_solvers() -> None:

@@ -7,13 +7,15 @@ import pandas as pd
 
 from .._core.errors import InputError
 from .._estimators.approximate import approximation_of
+from .._estimators.exact import TLCpRegressor
 from .._studies.compare import CAVEAT, compare
 from .._studies.lineup import default_lineup
 from .._studies.validate import validate
 from .._tables.assemble import checked_numbers, split_names
 from .._tables.options import ReadOptions
 from .._tables.reader import read_table
-from .loading import criterion_of, exact_estimator, files_of, load
+from .loading import files_of, load
+from .modelling import criterion_of, fit_options
 from .options import Inputs, Modelling, Reading, Solving, Words
 from .output import check_outputs, print_json, write_files
 
@@ -32,7 +34,8 @@ def run_validate(
 ) -> None:
     check_outputs([report], [*files_of(inputs), coefficients])
     X, y, sources, notes = load(inputs, reading)
-    exact = exact_estimator(modelling, solving, list(X.columns))
+    options, takes = vars(fit_options(modelling, solving, list(X.columns))), TLCpRegressor().get_params()
+    exact = TLCpRegressor(**{name: options[name] for name in takes})
     candidates: dict[str, Any] = {
         "cutoff": approximation_of(exact, True),
         "approximate": approximation_of(exact, False),
@@ -56,7 +59,7 @@ def run_validate(
     else:
         print(validation.summary())
     if report is not None:
-        from .._report.reports import validation_report
+        from .._report.studies import validation_report
 
         write_files({report: validation_report(validation)})
 
@@ -91,7 +94,7 @@ def run_compare(
     else:
         print(comparison.summary())
     if report is not None:
-        from .._report.reports import comparison_report
+        from .._report.studies import comparison_report
 
         write_files({report: comparison_report(comparison)})
 

@@ -1,1 +1,1 @@
-"""The problem, its least-squares forms and the result."""
+"""The problem, its rules and forms, and the result."""

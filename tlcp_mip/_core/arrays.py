@@ -1,18 +1,20 @@
-"""Array types, and the few dense factorisations that everything else is built from."""
+"""Array types and checks. This needs NumPy alone."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from .errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Records = NDArray[np.void]
 
 EPSILON = float(np.finfo(float).eps)
+_SMALL = 4096  # entries
 
 
 def as_floats(values: Any, what: str) -> Floats:
@@ -35,30 +37,11 @@ def require_finite(values: Floats, what: str) -> None:
     raise InputError(f"{what} contains {kind} at {where} (counting from 0). Drop or fill such rows first.")
 
 
-def triangulate(matrix: Floats) -> Floats:
-    """The square R of a QR factorisation, padded with zero rows. May overwrite `matrix`."""
-    rows, columns = matrix.shape
-    size = min(rows, columns)
-    triangle = np.zeros((columns, columns))
-    if size:
-        packed = lapack.dgeqrf(matrix, lwork=64 * columns, overwrite_a=True)[0]
-        index = np.arange(columns)
-        np.copyto(triangle[:size], packed[:size], where=index[:size, None] <= index)
-    return triangle
-
-
-def invert_triangle(triangle: Floats) -> Floats:
-    """The inverse of an upper triangle, or infinities if it has none."""
-    if not len(triangle):
-        return np.zeros((0, 0))
-    inverse, singular = lapack.dtrtri(triangle.T, lower=True)
-    return np.full(triangle.shape, np.inf) if singular else inverse.T
-
-
 def squared_norms(matrix: Floats) -> Floats:
     """One sum of squares per row."""
-    norms: Floats = np.einsum("...j,...j->...", matrix, matrix)
-    return norms
+    if matrix.size > _SMALL and matrix.strides[-1] > matrix.itemsize:
+        return cast(Floats, np.einsum("...j,...j->...", matrix, matrix))  # it reads memory in order
+    return cast(Floats, np.vecdot(matrix, matrix))
 
 
 def block_starts(sizes: Ints) -> Ints:
@@ -66,3 +49,11 @@ def block_starts(sizes: Ints) -> Ints:
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
     sizes.cumsum(out=starts[1:])
     return starts
+
+
+def blocks_by_width(widths: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+    """For work in batches: each width, the blocks that have it, and their entries with one row per block."""
+    starts = block_starts(widths)
+    for width in set(widths.tolist()):
+        blocks = (widths == width).nonzero()[0]
+        yield width, blocks, starts[blocks, None] + np.arange(width)

@@ -9,6 +9,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+_THREADED_COLUMNS = 500
+
 _lock = threading.Lock()
 _users: list[list[int]] = []  # per open context, the thread counts from before the first of them
 
@@ -23,9 +25,12 @@ def _libraries() -> list[Any]:
 
 
 @contextlib.contextmanager
-def single_threaded_blas(wanted: bool = True) -> Iterator[None]:
-    """The setting is global, so overlapping contexts restore it only when the last one ends."""
-    if not wanted:
+def single_threaded_blas(columns: int = 0) -> Iterator[None]:
+    """One thread, unless the matrices have so many `columns` that more would pay.
+
+    The setting is global, so overlapping contexts restore it only when the last one ends.
+    """
+    if columns >= _THREADED_COLUMNS:
         yield
         return
     with _lock:

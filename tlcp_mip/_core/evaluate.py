@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints, squared_norms
-from .form import stacked_system
+from .forms.system import stacked_system
 from .problem import Problem
 
 

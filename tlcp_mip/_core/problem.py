@@ -2,14 +2,14 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, as_floats
+from .arrays import Floats, as_floats, squared_norms
 from .errors import InputError
-from .rules import Rules, column_indices, make_rules
+from .rules import IN, OUT, Rules, column_indices, linear_constraint, make_rules
 from .task import as_tasks
 
 MAX_FEATURES = 5_000
@@ -58,7 +58,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         tasks = as_tasks(self.tasks)
-        count, features = len(tasks), tasks[0][0].shape[1]
+        count, features = len(tasks), tasks[0].features
         require_exact_size(features)
         include = column_indices(self.include, features, "include")
         exclude = column_indices(self.exclude, features, "exclude")
@@ -81,7 +81,7 @@ class Problem:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         # This reduces the rows now, so that later edits to the arrays cannot change the problem.
-        squares = (float(np.vdot(task.factor, task.factor)) for task in tasks)
+        squares = (float(squared_norms(task.factor.ravel("K"))) for task in tasks)
         weighted = map(operator.mul, self.weights.tolist(), squares)
         if max(*weighted, self.penalty, self.ridge) > _LARGEST_TERM:
             raise InputError(f"A term of the objective exceeds {_LARGEST_TERM:g}. Scale all the parameters down.")
@@ -96,6 +96,27 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.n_tasks} task(s), {self.n_features} features, penalty={self.penalty:.6g})"
+
+
+def rules_of(problem: Problem) -> Rules:
+    """The one form in which the package reads and changes rules. The fields only record the user's words."""
+    return problem._rules
+
+
+def with_rules(problem: Problem, rules: Rules) -> Problem:
+    """A copy under other rules, with fields that say the same."""
+    marks, constraints = rules.state[rules.unit_of], None
+    if rules.has_constraints:
+        rows = np.zeros((len(rules.matrix) - 1, problem.n_features))
+        rows[:, rules.leaders] = rules.matrix[1:]
+        constraints = [linear_constraint(rows, rules.lower[1:], rules.upper[1:])]
+    return replace(
+        problem,
+        include=np.flatnonzero(marks == IN),
+        exclude=np.flatnonzero(marks == OUT),
+        groups=rules.unit_of,
+        constraints=constraints,
+    )
 
 
 def stiffness(problem: Problem) -> Floats:

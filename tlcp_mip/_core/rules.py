@@ -4,10 +4,8 @@ Back ends decide on *units*: a unit is a group of columns, or a column on its ow
 unit FREE, IN or OUT, and a *selection* is a boolean per unit.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +16,11 @@ FREE, IN, OUT = 0, 1, 2
 ROUNDING = 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
 
 
-@dataclass(frozen=True, eq=False)
-class Rules:
-    """`lower <= matrix @ selection <= upper`. Row 0 counts columns; the rest are the user's constraints."""
+class Rules(NamedTuple):
+    """`lower <= matrix @ selection <= upper`. Row 0 counts columns; the rest are the user's constraints.
+
+    The kernels take this tuple as it is.
+    """
 
     unit_of: Ints
     sizes: Ints
@@ -41,14 +41,28 @@ class Rules:
     def has_constraints(self) -> bool:
         return len(self.matrix) > 1
 
-    @cached_property
+    @property
+    def leaders(self) -> Ints:
+        """Each unit's first column."""
+        return np.unique(self.unit_of, return_index=True)[1]
+
+    @property
+    def candidates(self) -> int:
+        """The number of columns that are not excluded."""
+        return int(self.sizes @ (self.state != OUT))
+
+    @property
     def slack(self) -> Floats:
         """The most that rounding can move each row. Relaxations widen the limits by it."""
         slack: Floats = ROUNDING * np.abs(self.matrix).sum(axis=1)
         return slack
 
     def allows(self, selection: Mask) -> bool:
-        return bool((self.state != np.where(selection, OUT, IN)).all()) and self.can_hold(np.where(selection, IN, OUT))
+        if not agrees(self.state, selection):
+            return False
+        if self.has_constraints:
+            return self.can_hold(np.where(selection, IN, OUT))
+        return bool(self.min_size <= self.sizes @ selection <= self.max_size)
 
     def allows_support(self, support: Ints) -> bool:
         selection = self.selection(support)
@@ -72,6 +86,33 @@ class Rules:
         selection[self.unit_of[support]] = True
         return selection
 
+    def with_rows(self, rows: Floats, lower: Floats, upper: Floats) -> "Rules":
+        """These rules and more, which are given with one coefficient per column."""
+        merged = np.zeros((len(rows), len(self.sizes)))
+        np.add.at(merged.T, self.unit_of, rows.T)
+        scale = np.abs(merged).max(axis=1, initial=0)
+        scale[scale == 0] = 1
+        return self._replace(
+            matrix=np.vstack([self.matrix, merged / scale[:, None]]),
+            lower=np.append(self.lower, lower / scale),
+            upper=np.append(self.upper, upper / scale),
+        )
+
+    def without(self, columns: Ints) -> "Rules":
+        """With these columns excluded. What is left of a group lives on under its rules."""
+        labels = self.unit_of.copy()
+        labels[columns] = -1 - self.unit_of[columns]
+        unit_of = _units(labels, len(labels))
+        origin = labels[np.unique(unit_of, return_index=True)[1]]
+        sizes, stays = np.bincount(unit_of), origin >= 0
+        matrix = np.vstack([sizes, np.where(stays, self.matrix[1:, origin], 0)])
+        return Rules(unit_of, sizes, np.where(stays, self.state[origin], OUT), matrix, self.lower, self.upper)
+
+
+def agrees(state: Ints, selection: Mask) -> bool:
+    """Does the selection keep to everything that the state has decided?"""
+    return bool((state != np.where(selection, OUT, IN)).all())
+
 
 def make_rules(
     features: int, include: Ints, exclude: Ints, groups: Any, min_size: Any, max_size: Any, constraints: Any
@@ -86,15 +127,10 @@ def make_rules(
                 f"Column {column} is included, but it or its group is also excluded. Remove one of the two."
             )
         state[unit_of[column]] = IN
-    matrix, lower, upper = sizes[None].astype(float), *_size_limits(min_size, max_size, sizes, state)
-    for rows, least, most in linear_rows(constraints, features):
-        merged = np.zeros((len(rows), len(sizes)))
-        np.add.at(merged.T, unit_of, rows.T)
-        scale = np.abs(merged).max(axis=1)
-        scale[scale == 0] = 1
-        matrix = np.vstack([matrix, merged / scale[:, None]])
-        lower, upper = np.append(lower, least / scale), np.append(upper, most / scale)
-    return Rules(unit_of, sizes, state, matrix, lower, upper)
+    rules = Rules(unit_of, sizes, state, sizes[None].astype(float), *_size_limits(min_size, max_size, sizes, state))
+    for rows in linear_rows(constraints, features):
+        rules = rules.with_rows(*rows)
+    return rules
 
 
 def column_indices(columns: Any, features: int, what: str) -> Ints:
@@ -109,6 +145,12 @@ def whole_number(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} is {value!r}. Pass a whole number from {least} up.")
     return int(value)
+
+
+def linear_constraint(rows: Any, lower: Any, upper: Any) -> Any:
+    from scipy.optimize import LinearConstraint  # slow to import, and most problems have none
+
+    return LinearConstraint(rows, lower, upper)
 
 
 def linear_rows(constraints: Any, features: int) -> list[tuple[Floats, Floats, Floats]]:

@@ -5,9 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from .arrays import Floats, Ints, invert_triangle, squared_norms
+from .arrays import Floats, Ints, squared_norms
 from .errors import InputError
 from .problem import Problem
+from .triangles import invert_triangle
 
 SINGULAR = 1e-10  # a unit column this close to the span of the others has no determined coefficient
 
@@ -25,8 +26,9 @@ def dependencies(matrices: Floats, threshold: float) -> Iterator[tuple[int, Ints
     the others, which a look at the diagonal of a QR factorisation would not ensure.
     """
     count, height, width = matrices.shape
-    basis, inverse = np.zeros((count, width, height)), np.zeros((count, width, width))
-    inflation = np.zeros((count, width))  # squared row lengths of `inverse`
+    most = min(width, height + 1)
+    basis, inverse = np.zeros((count, most, height)), np.zeros((count, most, most))
+    inflation = np.zeros((count, most))  # squared row lengths of `inverse`
     kept: list[int] = []
     for column in range(width):
         rank = len(kept)

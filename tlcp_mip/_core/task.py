@@ -1,35 +1,59 @@
-"""One task's rows, checked once and reduced to a small triangle."""
+"""One task's rows, checked once and reduced to at most one row per column."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, as_floats, require_finite, triangulate
+from .arrays import Floats, Ints, as_floats, require_finite
 from .errors import InputError
+from .triangles import triangulate
 
 _CHUNK_CELLS = 60_000  # stays in cache, and keeps memory flat however many rows there are
 _LARGEST, _SMALLEST = 1e70, 1e-70  # fourth powers of the data must not overflow
 
 
 class Task(tuple[Floats, Floats]):
-    """A checked `(X, y)` pair. Problems that share a task share its reduction."""
+    """One task's checked rows. Users know it as an `(X, y)` pair. Problems that share it share its factor."""
+
+    @property
+    def X(self) -> Floats:
+        return self[0]
+
+    @property
+    def y(self) -> Floats:
+        return self[1]
+
+    @property
+    def rows(self) -> int:
+        return len(self.y)
+
+    @property
+    def features(self) -> int:
+        return int(self.X.shape[1])
 
     @cached_property
     def factor(self) -> Floats:
-        """R with RᵀR = [X y]ᵀ[X y]. Nothing after this depends on the number of rows."""
-        X, y = self
-        width = X.shape[1] + 1
+        """R with RᵀR = [X y]ᵀ[X y]: a triangle, or a copy of the rows if those are fewer."""
+        width = self.features + 1
         step = max(_CHUNK_CELLS // width, 8 * width)
         factor = np.zeros((0, width))
-        for start in range(0, len(y), step):
+        for start in range(0, self.rows, step):
             rows, above = slice(start, start + step), len(factor)
-            block = np.empty((above + len(y[rows]), width), order="F")
-            block[:above], block[above:, :-1], block[above:, -1] = factor, X[rows], y[rows]
-            factor = triangulate(block)
-        require_safe_sizes(np.abs(factor).max(axis=0))
+            block = np.empty((above + len(self.y[rows]), width), order="F")
+            block[:above], block[above:, :-1], block[above:, -1] = factor, self.X[rows], self.y[rows]
+            factor = triangulate(block) if len(block) >= width else block
+        require_safe_sizes(np.maximum(factor.max(axis=0), -factor.min(axis=0)))
         return factor
+
+
+def stack_factors(tasks: Sequence[Task], columns: Ints) -> Floats:
+    """These columns of every task's factor, with zero rows below the shorter ones. The response is column -1."""
+    stacked = np.zeros((len(tasks), max(len(task.factor) for task in tasks), len(columns)))
+    for rows, task in zip(stacked, tasks, strict=True):
+        rows[: len(task.factor)] = task.factor[:, columns]
+    return stacked
 
 
 def require_safe_sizes(sizes: Floats) -> None:
@@ -70,11 +94,11 @@ def as_tasks(pairs: Iterable[Any]) -> tuple[Task, ...]:
     tasks = tuple(as_task(pair, task_name(index)) for index, pair in enumerate(pairs))
     if not tasks:
         raise InputError("There are no tasks. Pass tasks=[(X, y), ...] with the target first.")
-    features = tasks[0][0].shape[1]
-    for index, (X, _) in enumerate(tasks):
-        if X.shape[1] != features:
+    features = tasks[0].features
+    for index, task in enumerate(tasks):
+        if task.features != features:
             raise InputError(
-                f"Source {index} has {X.shape[1]} columns but the target has {features}. "
+                f"Source {index} has {task.features} columns but the target has {features}. "
                 "Give every task the same columns in the same order."
             )
     return tasks

@@ -1,1 +1,1 @@
-"""The scikit-learn estimators and their data preparation."""
+"""Thin scikit-learn shells around the fitting functions."""

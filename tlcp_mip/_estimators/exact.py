@@ -1,26 +1,17 @@
 """Exact Cp and TLCp as scikit-learn estimators."""
 
-import warnings
+import dataclasses
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._backends.solve import solve
-from .._core.arrays import Floats
-from .._core.errors import InputError, SolverError
-from .._core.problem import Problem, non_negative
-from .._core.result import Status
-from .._kernels.jit import clock
-from .._tuning.tune import Tuned, tune_problem
+from .._fitting.data import Data
+from .._fitting.exact import fit_exact
+from .._fitting.fitted import Fitted
+from .._fitting.options import Options
+from .._fitting.subsets import best_subsets, size_path
 from .base import Regressor
-from .coding import Coding
-from .fitted import Selection
-from .named_rules import coded_rules
-from .prepare import Prepared
-from .subsets import best_of_each_size, subset_table
 
 
 class _ExactRegressor(Regressor):
@@ -56,61 +47,20 @@ class _ExactRegressor(Regressor):
     def best_subsets(self, n: int = 10) -> pd.DataFrame:
         """The `n` best subsets, best first. With one task, RSS, Cp, AIC, BIC and adjusted R² come too."""
         check_is_fitted(self)
-        assert self.problem_ is not None
-        return subset_table(
-            self._fitted, [solve(self.problem_, n_best=n, time_limit=self.time_limit, **self._settings())]
-        )
+        return best_subsets(self._refittable(), n, self._options().monitor())
 
     def size_path(self, n_best: int = 1) -> pd.DataFrame:
         """The `n_best` best subsets of each allowed size, with the columns of `best_subsets`."""
         check_is_fitted(self)
-        assert self.problem_ is not None
-        return subset_table(
-            self._fitted, best_of_each_size(self.problem_, self.time_limit, n_best=n_best, **self._settings())
-        )
+        return size_path(self._refittable(), n_best, self._options().monitor())
 
-    def _settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("solver", "gap", "threads", "options", "progress")}
+    def _refittable(self) -> Fitted:
+        """The fit, with the solver settings that the estimator has now."""
+        now = {name: getattr(self, name) for name in ("solver", "gap", "threads", "options")}
+        return dataclasses.replace(self._fitted, options=dataclasses.replace(self._fitted.options, **now))
 
-    def _problem(self, X: Any, y: Any, sources: Any, notes: list[str]) -> Problem:
-        """What `fit` would solve."""
-        return self._tune(*self._prepare(X, y, sources, None, notes), notes).problem
-
-    def _tune(self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str]) -> Tuned:
-        base = Problem(
-            [task.task for task in tasks], names=coding.coded_names, notes=notes, **coded_rules(self, coding)
-        )
-        constant = not tasks[0].task[1].any()
-        return tune_problem(
-            base,
-            self.criterion,
-            "paper" if constant and self.tuning == "evidence" else self.tuning,
-            noise,
-            centred=bool(self.fit_intercept),
-            max_dissimilarity=getattr(self, "max_dissimilarity", None),
-            labels=[task.label for task in tasks],
-            rank_sources=True,
-        )
-
-    def _select(
-        self, coding: Coding, tasks: list[Prepared], noise: Floats | None, notes: list[str], started: float
-    ) -> Selection:
-        limit = None if self.time_limit in (None, np.inf) else non_negative(self.time_limit, "time_limit")
-        tuned = self._tune(coding, tasks, noise, notes)
-        remaining = None if limit is None else max(limit - (clock() - started), 0)
-        result = solve(tuned.problem, time_limit=remaining, n_best=self.n_best, **self._settings())
-        if result.status is Status.INFEASIBLE:
-            raise InputError(
-                " ".join(["The rules are infeasible: no subset meets them all. Relax one.", *result.notes])
-            )
-        if not result.best:
-            raise SolverError(
-                f"The solve ended as {result.status} before it found an allowed subset. Give it more time."
-            )
-        if result.status not in (Status.OPTIMAL, Status.GAP_LIMIT):
-            message = f"The selection is not proved optimal: status {result.status}, gap {result.gap:.2%}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
-        return Selection(result, *tuned)
+    def _select(self, data: Data, options: Options) -> Fitted:
+        return fit_exact(data, options)
 
 
 class CpRegressor(_ExactRegressor):

@@ -1,29 +1,23 @@
-"""Check what `fit` was given, once, and turn it into prepared tasks."""
+"""Check what `fit` was given, once, by scikit-learn's conventions."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
+from .._columns.coding import numbers
+from .._columns.matching import match_columns
 from .._core.arrays import Floats, as_floats, require_finite
 from .._core.errors import InputError
 from .._core.task import task_name
 from .._core.wording import listing
-from .coding import Coding, learn_coding, numbers
-from .matching import match_columns
-from .prepare import Prepared, Rows, check_weights, prepare
+from .._fitting.data import Data, TaskTable
+from .._fitting.prepare import check_weights
 
 
-class Source(NamedTuple):
-    label: str
-    X: Any
-    y: Any
-    weights: Any = None
-
-
-def named_sources(sources: Any) -> list[Source]:
+def named_sources(sources: Any) -> list[TaskTable]:
     """From a list of `(X, y)` or `(X, y, sample_weight)`, or a dict of them by name."""
     if sources is None:
         return []
@@ -34,38 +28,27 @@ def named_sources(sources: Any) -> list[Source]:
     for label, source in items:
         if not isinstance(source, tuple | list) or len(source) not in (2, 3):
             raise InputError(f"{label} is not an (X, y) pair. Pass sources=[(X_source, y_source), ...].")
-    return [Source(label, *source) for label, source in items]
+    return [TaskTable(label, *source) for label, source in items]
 
 
-def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]) -> tuple[list[str], list[Source]]:
-    """The column names, and the target and its sources with their columns in that order."""
+def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any) -> Data:
+    """The target and its sources, with their columns in one order."""
     table, by_name = _table(X, task_name(0)), hasattr(X, "columns")
     names = [str(name) for name in X.columns] if by_name else [f"x{j}" for j in range(table.shape[1])]
     if len(set(names)) < len(names):
         raise InputError(
             f"X repeats the column name {listing(pd.Index(names)[pd.Index(names).duplicated()])}. Rename one."
         )
-    tasks = [Source(task_name(0), table, y, sample_weight)]
-    tasks += [_aligned(source, names, by_name, notes) for source in named_sources(sources)]
-    return names, [
+    notes: list[str] = []
+    given = [TaskTable(task_name(0), table, y, sample_weight)]
+    given += [_aligned(source, names, by_name, notes) for source in named_sources(sources)]
+    tables = [
         task._replace(
             y=_response(task.y, len(task.X), task.label), weights=check_weights(task.weights, len(task.X), task.label)
         )
-        for task in tasks
+        for task in given
     ]
-
-
-def prepare_inputs(
-    estimator: Any, X: Any, y: Any, sources: Any, sample_weight: Any, notes: list[str]
-) -> tuple[Coding, list[Prepared]]:
-    if y is None:
-        raise InputError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
-    names, tasks = align_tasks(X, y, sources, sample_weight, notes)
-    validate_data(estimator, X if hasattr(X, "columns") else tasks[0].X, skip_check_array=True)
-    centre = bool(estimator.fit_intercept)
-    coding = learn_coding([task.X for task in tasks], names, centre, notes)
-    rows = [Rows(task.label, coding.encode(task.X, task.label), task.y, task.weights) for task in tasks]
-    return coding, prepare(rows, centre, bool(estimator.standardize), notes)
+    return Data(names, tables, str(getattr(y, "name", None) or "y"), notes)
 
 
 def check_new_rows(estimator: Any, X: Any, has_text: bool) -> Any:
@@ -85,7 +68,7 @@ def _table(X: Any, label: str) -> Any:
     return array
 
 
-def _aligned(source: Source, names: list[str], by_name: bool, notes: list[str]) -> Source:
+def _aligned(source: TaskTable, names: list[str], by_name: bool, notes: list[str]) -> TaskTable:
     table = _table(source.X, source.label)
     if by_name and hasattr(source.X, "columns"):
         others = [str(name) for name in source.X.columns]

@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from .._bounds.part import Part
-from .._core.arrays import Floats, Mask, invert_triangle, triangulate
+from .._core.arrays import Floats, Mask
 from .._core.rules import IN
+from .._core.triangles import invert_triangle, triangulate
 
 _NEGLIGIBLE = 1e-9  # HiGHS drops coefficients this small
 _MARGIN = 1e-4  # keeps a solver's tolerances from cutting off a point on the edge of its interval

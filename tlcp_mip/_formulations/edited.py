@@ -1,6 +1,5 @@
 """Solve a model from `build_model` after a user has added constraints on z to it."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -10,7 +9,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.optimize import LinearConstraint
 
 from .._core.errors import InputError
-from .._core.problem import Problem
+from .._core.problem import Problem, rules_of, with_rules
 from .._core.result import Result
 from .._core.rules import linear_rows
 
@@ -46,8 +45,10 @@ def problem_of(model: Any) -> Problem:
         if z.fixed or z.bounds != (0, 1):
             limits = (z.value, z.value) if z.fixed else z.bounds
             added.append(LinearConstraint(np.arange(problem.n_features) == j, *limits))
-    existing = [LinearConstraint(*rule) for rule in linear_rows(problem.constraints, problem.n_features)]
-    return dataclasses.replace(problem, constraints=existing + added)
+    rules = rules_of(problem)
+    for rule in linear_rows(added, problem.n_features):
+        rules = rules.with_rows(*rule)
+    return with_rules(problem, rules)
 
 
 def _as_rule(row: Any, model: Any) -> Any:

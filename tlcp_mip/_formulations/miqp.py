@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 
 from .._bounds.part import Part
 from .._core.errors import InputError
-from .._core.form import DenseForm
-from .._core.problem import Problem
-from .._core.rules import FREE, IN, OUT
+from .._core.forms.dense import DenseForm, too_large_for_dense
+from .._core.problem import Problem, rules_of
+from .._core.rules import FREE, IN, OUT, Rules
 from .big_m import PartModel, linear, objective_unit, precision_root, scaled_intervals, tidy_rule
 
 
@@ -51,7 +51,9 @@ def build_model(problem: Problem) -> Any:
     """
     if not isinstance(problem, Problem):
         raise InputError("build_model takes a Problem. Make one with Problem(...) or tune(...).")
-    form, rules, count = DenseForm(problem), problem._rules, problem.n_tasks
+    if refusal := too_large_for_dense(problem):
+        raise InputError(refusal)
+    form, rules, count = DenseForm(problem), rules_of(problem), problem.n_tasks
     part = Part.of(form, np.where(rules.state == OUT, OUT, FREE))
     unit = objective_unit(part, math.inf)
     low, high = scaled_intervals(part, math.inf, unit)
@@ -72,7 +74,7 @@ def build_model(problem: Problem) -> Any:
         model.above[slot] = x[i] >= float(low[i]) * z[slot[0]]
         model.below[slot] = x[i] <= float(high[i]) * z[slot[0]]
         model.residual[slot] = r[i] == linear(factor[i, i:], x[i:], -offsets[i])
-    _add_rules(model, problem)
+    _add_rules(model, rules)
     model.objective = pyo.Objective(
         expr=pyo.quicksum(unit * residual * residual for residual in r)
         + linear(np.full(len(z), problem.penalty), z, form.floor)
@@ -88,9 +90,8 @@ def build_model(problem: Problem) -> Any:
     return model
 
 
-def _add_rules(model: Any, problem: Problem) -> None:
-    rules = problem._rules
-    leaders = [model.z[int(j)] for j in np.unique(rules.unit_of, return_index=True)[1]]
+def _add_rules(model: Any, rules: Rules) -> None:
+    leaders = [model.z[int(j)] for j in rules.leaders]
     model.group, model.rule = pyo.ConstraintList(), pyo.ConstraintList()
     for z, unit in zip(model.z.values(), rules.unit_of, strict=True):
         if z is not leaders[unit]:

@@ -3,16 +3,15 @@
 import math
 from typing import NamedTuple
 
-from .._core.arrays import Floats, Ints, Mask
+import numpy as np
+
+from .._core.arrays import Floats, Ints, Mask, Records
 from .._core.rules import FREE, IN
 from .jit import helper
 from .linalg import sweep
 from .perspective import Relaxation, factorise, shortfall, stretch, turn
-from .ranking import Limits
 
-VALUE, BOUND, ROOT_PRICE = 0, 1, 2  # Stack.numbers
-LIVE, CHOSEN, EXTRA_PASSES = 0, 1, 2  # Stack.counts
-TUNE, FIX, PROVE = 0, 1, 2  # Settings.goal: the root's tilts only; also fix units there; also branch
+TUNE, FIX, PROVE = 0, 1, 2  # Aims.goal: the root's tilts only; also fix units there; also branch
 
 # Tuned on the benchmark ladder, on seeds from 100 up.
 _PASSES = 6  # over the tilts, at most, in an ordinary node
@@ -20,10 +19,36 @@ _PATIENCE = 3.0  # stop passing when this many repeats of the last gain would no
 _ANNEALING = 0.3  # each extra pass that is still to come raises the barrier by this share
 _LARGEST_VISIT = 4e8  # multiply-adds; a node that needs more is visited again, so that the clock is seen
 _LARGEST_TURN = 1e9
+_RETREAT = 0.7  # tilts that leave M indefinite shrink by this, until it is not
+_REPRICING = 0.3  # the root of the price follows the excess of columns to this power
+_LOWEST_ROOT = 0.01  # as a share of the true one
+_ROUNDING_MARGIN = 1e-7  # far more than rounding can add in the few updates since M was factorised
+
+
+HEAD = np.dtype(
+    [
+        ("value", float),  # what every selection of the node pays, at the least
+        ("bound", float),
+        ("root_price", float),  # the root of the price that the relaxation charges
+        ("live", np.int64),  # units that still have rows
+        ("chosen", np.int64),  # columns that are in
+        ("extra_passes", np.int64),  # over the tilts, still to come
+    ]
+)
+PROGRESS = np.dtype(
+    [
+        ("oldest", np.int64),  # the open nodes are those from here up to `end`, modulo the slots
+        ("end", np.int64),
+        ("goal_met", np.int64),  # of a tree that does not branch
+        ("visits", np.int64),
+        ("work", float),  # multiply-adds, roughly
+        ("lowest_discarded", float),
+    ]
+)
 
 
 class Stack(NamedTuple):
-    """A ring of open nodes, one per slot, from `ends[0]` to `ends[1]`. `ends[2]` is set at a lesser goal.
+    """A ring of open nodes, one per slot.
 
     A node holds (C, β) and the tilts of its live units. A live unit that is no longer FREE loses its rows
     when the node is next visited.
@@ -34,13 +59,13 @@ class Stack(NamedTuple):
     tilt: Floats
     state: Ints
     live: Ints
-    numbers: Floats
-    counts: Ints
-    ends: Ints
+    heads: Records  # a HEAD per slot
+    progress: Records  # one PROGRESS
 
 
-class Settings(NamedTuple):
-    limits: Limits
+class Aims(NamedTuple):
+    """What stays the same throughout one tree."""
+
     sizes: Ints
     tasks: int
     price: float
@@ -66,31 +91,31 @@ class Node(NamedTuple):
     if_in: Floats
     if_out: Floats
     selection: Mask
-    lowest_discarded: Floats
 
 
 @helper
-def settle(stack: Stack, slot: int, settings: Settings, node: Node, scratch: Floats) -> int:
+def settle(stack: Stack, slot: int, aims: Aims, node: Node, scratch: Floats) -> int:
     """Apply the node's pending decisions. Returns the number of free units."""
     cov, beta, tilt, live = stack.cov[slot], stack.beta[slot], stack.tilt[slot], stack.live[slot]
-    count, size, kept, row = stack.counts[slot, LIVE], 0, 0, 0
+    head = stack.heads[slot]
+    count, size, kept, row = head["live"], 0, 0, 0
     for j in range(count):
-        size += settings.sizes[live[j]] * settings.tasks
+        size += aims.sizes[live[j]] * aims.tasks
     for j in range(count):
         unit = live[j]
-        columns = settings.sizes[unit]
-        width = columns * settings.tasks
+        columns = aims.sizes[unit]
+        width = columns * aims.tasks
         if stack.state[slot, unit] == FREE:
             for a in range(width):
                 node.rows[node.starts[kept] + a] = row + a
             live[kept], node.sizes[kept], node.starts[kept + 1] = unit, columns, node.starts[kept] + width
             kept += 1
         elif stack.state[slot, unit] == IN:
-            stack.numbers[slot, VALUE] += settings.price * columns
-            stack.counts[slot, CHOSEN] += columns
+            head["value"] += aims.price * columns
+            head["chosen"] += columns
         else:
             for a in range(row, row + width):
-                stack.numbers[slot, VALUE] += sweep(cov, beta, size, a, scratch)
+                head["value"] += sweep(cov, beta, size, a, scratch)
         row += width
     if kept < count:
         for a in range(node.starts[kept]):
@@ -98,7 +123,7 @@ def settle(stack: Stack, slot: int, settings: Settings, node: Node, scratch: Flo
             beta[a], tilt[a] = beta[row], tilt[row]
             for b in range(node.starts[kept]):
                 cov[a, b] = cov[row, node.rows[b]]
-    stack.counts[slot, LIVE] = kept
+    head["live"] = kept
     return kept
 
 
@@ -124,40 +149,40 @@ def drop_bound(node: Node, count: int, price: float, least: int, most: int) -> f
 
 
 @helper
-def perspective_bound(stack: Stack, slot: int, settings: Settings, node: Node, work: Relaxation, need: float) -> float:
+def perspective_bound(stack: Stack, slot: int, aims: Aims, node: Node, work: Relaxation, need: float) -> float:
     """Retune the tilts towards `need`. Also fills the node's bounds for each unit fixed in or out.
 
     A size limit enters through the price: any other price gives a bound once the difference is refunded for
     as many columns as the limit allows.
     """
     cov, beta, tilt, starts = stack.cov[slot], stack.beta[slot], stack.tilt[slot], node.starts
-    count, chosen, extra = (stack.counts[slot, LIVE], stack.counts[slot, CHOSEN], stack.counts[slot, EXTRA_PASSES])
-    columns, effort = starts[count] // settings.tasks, float(count) ** 3
-    least, most = max(settings.min_size - chosen, 0), min(settings.max_size - chosen, columns)
-    root, true_root = stack.numbers[slot, ROOT_PRICE], math.sqrt(settings.price)
+    head = stack.heads[slot]
+    count, chosen, extra = head["live"], head["chosen"], head["extra_passes"]
+    columns, effort = starts[count] // aims.tasks, float(count) ** 3
+    least, most = max(aims.min_size - chosen, 0), min(aims.max_size - chosen, columns)
+    root, true_root = head["root_price"], math.sqrt(aims.price)
     for j in range(count):
         work.roots[j] = root * math.sqrt(node.sizes[j])
     while not factorise(cov, beta, tilt, starts, count, work):
         for a in range(starts[count]):
-            tilt[a] = 0.7 * tilt[a] if 1e-9 < abs(tilt[a]) < 1e9 else 0.0
+            tilt[a] = _RETREAT * tilt[a] if 1e-9 < abs(tilt[a]) < 1e9 else 0.0
     bound, done = -math.inf, 0
     while True:
-        refund = (root * root - settings.price) * (most if root > true_root else least)
+        refund = (root * root - aims.price) * (most if root > true_root else least)
         last, bound = bound, root * root * columns - refund - shortfall(beta, tilt, starts, count, work)
         stalled = done >= _PASSES or (bound - last) * _PATIENCE < need - bound
         if bound > need or (stalled and not extra) or done * effort > _LARGEST_VISIT:
             break
         if done and (least > 0 or most < columns or root != true_root):
             root = _reprice(root, true_root, least, most, node, count, work)
-        barrier = settings.barrier * root * root * (1 + _ANNEALING * extra)
+        barrier = aims.barrier * root * root * (1 + _ANNEALING * extra)
         if starts[count] > count and done % 2 == 0 and effort * (2 + starts[count] / count) < _LARGEST_TURN:
             turn(cov, beta, tilt, starts, count, barrier, work)
         else:
             stretch(tilt, starts, count, barrier, work)
         done, extra = done + 1, max(extra - 1, 0)
-    stack.numbers[slot, ROOT_PRICE], stack.counts[slot, EXTRA_PASSES] = root, extra
-    # Far more than rounding can add in the few updates since M was factorised.
-    bound -= 1e-7 * (root * root * columns + abs(bound))
+    head["root_price"], head["extra_passes"] = root, extra
+    bound -= _ROUNDING_MARGIN * (root * root * columns + abs(bound))
     for j in range(count):
         pivot, multiplier = 1 / work.inverse[j, j], work.multipliers[j]
         mean = work.roots[j] - multiplier * pivot
@@ -176,8 +201,8 @@ def _reprice(root: float, true_root: float, least: int, most: int, node: Node, c
     below = root < true_root or (root == true_root and kept < least)
     if not above and not below:
         return root
-    wanted = root * math.exp(0.3 * math.log((kept + 1) / ((most if above else least) + 1)))
-    wanted = max(wanted, true_root) if above else min(max(wanted, 0.01 * true_root), true_root)
+    wanted = root * math.exp(_REPRICING * math.log((kept + 1) / ((most if above else least) + 1)))
+    wanted = max(wanted, true_root) if above else min(max(wanted, _LOWEST_ROOT * true_root), true_root)
     for j in range(count):
         change = work.roots[j] * (wanted / root - 1)
         work.roots[j] += change

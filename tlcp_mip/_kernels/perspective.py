@@ -16,6 +16,7 @@ from .linalg import eliminate
 from .simd import add_rows
 
 BATCH = 4
+_LEAST_PIVOT = 1e-6  # below it, M is not safely positive definite
 _LEAST_REACH = 1e-3  # a shorter tilt would be lost to rounding in M
 
 
@@ -84,7 +85,7 @@ def factorise(cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int,
     for j in range(count):
         place = _fetch_row(j, count, work)
         pivot = scratch[place, j]
-        if not pivot < -1e-6:
+        if not pivot < -_LEAST_PIVOT:
             return False
         scratch[place, j] -= 1.0
         inverse[j, j] -= 2.0
@@ -151,7 +152,8 @@ def stretch(tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxa
 @helper
 def turn(cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int, barrier: float, work: Relaxation) -> None:
     """Give each tilt its best direction and length: take the unit out of M, then put it back."""
-    inverse, multipliers, pulls, roots, scratch, block, _ = work
+    inverse, multipliers, pulls = work.inverse, work.multipliers, work.pulls
+    roots, scratch, block = work.roots, work.scratch, work.block
     for j in range(count):
         for i in range(j):
             inverse[i, j] = inverse[j, i]

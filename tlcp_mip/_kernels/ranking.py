@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask
-from .._core.rules import ROUNDING
+from .._core.rules import FREE, IN, ROUNDING, Rules
 from .jit import helper, kernel
+
+_BELOW_INFINITY = 1e300  # so that an infeasible node is closed even before anything is ranked
 
 
 class Ranking(NamedTuple):
@@ -14,20 +16,14 @@ class Ranking(NamedTuple):
     selections: Mask  # one row per place
 
 
-class Limits(NamedTuple):
-    matrix: Floats
-    lower: Floats
-    upper: Floats
-
-
 @helper
-def allowed(selection: Mask, limits: Limits) -> bool:
-    for rule in range(len(limits.lower)):
+def allowed(selection: Mask, rules: Rules) -> bool:
+    for rule in range(len(rules.lower)):
         total, margin = 0.0, 0.0
         for unit in range(len(selection)):
-            total += limits.matrix[rule, unit] * selection[unit]
-            margin += ROUNDING * abs(limits.matrix[rule, unit]) * selection[unit]
-        if total - margin > limits.upper[rule] or total + margin < limits.lower[rule]:
+            total += rules.matrix[rule, unit] * selection[unit]
+            margin += ROUNDING * abs(rules.matrix[rule, unit]) * selection[unit]
+        if total - margin > rules.upper[rule] or total + margin < rules.lower[rule]:
             return False
     return True
 
@@ -43,7 +39,7 @@ tie = helper(tie_width)
 @kernel
 def offer(ranking: Ranking, value: float, count: int, selection: Mask, rounding: float) -> bool:
     """Give the selection its place, if it earns one and has none yet."""
-    values, counts, selections = ranking
+    values, counts, selections = ranking.values, ranking.counts, ranking.selections
     places, units = selections.shape
     place, tolerance = places, tie(value, rounding)
     for other in range(places - 1, -1, -1):
@@ -73,4 +69,31 @@ def offer(ranking: Ranking, value: float, count: int, selection: Mask, rounding:
         counts[other] = count if last else counts[other - 1]
         for unit in range(units):
             selections[other, unit] = selection[unit] if last else selections[other - 1, unit]
+    return True
+
+
+@helper
+def bound_limit(ranking: Ranking, rounding: float, gap: float, floor: float) -> float:
+    """A bound above this closes its node. It follows the cutoff, which may fall by many orders of magnitude."""
+    cutoff = ranking.values[-1]
+    if cutoff == math.inf:
+        return _BELOW_INFINITY
+    return float(cutoff + tie(cutoff, rounding) - gap * (floor + ranking.values[0]))
+
+
+@helper
+def loses_ties(bound: float, state: Ints, chosen: int, rules: Rules, ranking: Ranking, rounding: float) -> bool:
+    """Can the node at best tie with the last one ranked, and would even its smallest, earliest selection lose?"""
+    if not bound >= ranking.values[-1] - tie(ranking.values[-1], rounding):
+        return False
+    smallest = max(chosen, int(rules.lower[0]))
+    if smallest != ranking.counts[-1]:
+        return bool(smallest > ranking.counts[-1])
+    room = smallest - chosen
+    for unit in range(len(state)):
+        taken = state[unit] == IN
+        if state[unit] == FREE and rules.sizes[unit] <= room:
+            taken, room = True, room - rules.sizes[unit]
+        if taken != ranking.selections[-1, unit]:
+            return not taken
     return True

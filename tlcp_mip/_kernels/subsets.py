@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask
+from .._core.rules import Rules
 from .jit import helper, kernel
-from .ranking import Limits, Ranking, allowed, offer, tie
+from .ranking import Ranking, allowed, offer, tie
 
 
 class Walk(NamedTuple):
@@ -25,32 +26,32 @@ class Walk(NamedTuple):
 
 
 @kernel
-def visit(walk: Walk, limits: Limits, price: float, ranking: Ranking, rounding: float, budget: float) -> bool:
+def visit(walk: Walk, rules: Rules, price: float, ranking: Ranking, rounding: float, budget: float) -> bool:
     """Go on until the budget of work is spent. True when every subset has been seen."""
     depth, count, size = walk.depth[0], len(walk.units), walk.starts[-1]
     margin = tie(ranking.values[-1], rounding)
     while depth >= 0 and budget > 0:
         chosen, source = walk.chosen[depth], walk.source[depth]
-        if depth == count or chosen + 1 > limits.upper[0]:
+        if depth == count or chosen + 1 > rules.upper[0]:
             value = walk.losses[depth] + price * chosen
             for row in range(walk.starts[depth], size):
                 value += walk.factors[source, row, size] ** 2
             if value <= ranking.values[-1] + margin:
                 for rest in range(depth, count):
                     walk.selection[walk.units[rest]] = False
-                if allowed(walk.selection, limits):
+                if allowed(walk.selection, rules):
                     offer(ranking, value, chosen, walk.selection, rounding)
-                budget -= len(ranking.values) + limits.matrix.size
+                budget -= len(ranking.values) + rules.matrix.size
             depth -= 1
             continue
         branch = walk.tried[depth]
         walk.tried[depth] += 1
         rest = size - walk.starts[depth + 1]
-        if branch == 0 and chosen + rest * walk.sizes[0] // walk.starts[1] >= limits.lower[0]:
+        if branch == 0 and chosen + rest * walk.sizes[0] // walk.starts[1] >= rules.lower[0]:
             walk.losses[depth + 1] = walk.losses[depth] + _drop(walk, depth)
             walk.source[depth + 1], walk.chosen[depth + 1] = depth + 1, chosen
             budget -= 20 + (walk.starts[depth + 1] - walk.starts[depth]) * rest * (rest + 20)
-        elif branch == 1 and chosen + walk.sizes[depth] <= limits.upper[0]:
+        elif branch == 1 and chosen + walk.sizes[depth] <= rules.upper[0]:
             walk.losses[depth + 1] = walk.losses[depth]
             walk.source[depth + 1], walk.chosen[depth + 1] = source, chosen + walk.sizes[depth]
         else:

@@ -11,7 +11,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from .. import __version__
+from .._core.version import __version__
 from .._core.wording import printable
 
 

@@ -14,10 +14,10 @@ from .._core.errors import InputError
 from .._core.result import Status
 from .._core.rules import whole_number
 from .._core.wording import counted, listing, printable
-from .._estimators.summary import frame_table
+from .._model.text_tables import frame_table
 from .._tuning.criteria import feature_price
 from .lineup import default_lineup
-from .splits import Data, load_kernels, shuffled_rows, status_of, train
+from .splits import Sample, load_kernels, shuffled_rows, status_of, train
 from .workers import run_all
 
 CAVEAT = (
@@ -100,7 +100,7 @@ class Comparison:
 
 
 class _Job(NamedTuple):
-    data: Data
+    data: Sample
     methods: dict[str, Any]
     train_rows: int
     test_rows: int
@@ -137,7 +137,7 @@ def compare(
         n_jobs: Local processes; -1 is one per core.
         scheduler: The address of a Dask scheduler, whose workers have this package installed.
     """
-    data = Data.checked(X, y, sources)
+    data = Sample.checked(X, y, sources)
     rows = len(data.target.y)
     feature_price(criterion, rows, len(data.names))
     if np.ptp(data.target.y) == 0:

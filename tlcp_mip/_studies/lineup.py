@@ -10,7 +10,7 @@ from sklearn.model_selection import KFold
 from .._core.arrays import Floats
 from .._estimators.approximate import ApproximateTLCpRegressor
 from .._estimators.exact import CpRegressor, TLCpRegressor
-from .._estimators.prepare import Rows, prepare
+from .._fitting.prepare import Rows, prepare
 
 
 class Standardised(RegressorMixin, BaseEstimator):

@@ -12,22 +12,24 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import has_fit_parameter
 
 from .._backends.solve import solve
+from .._columns.coding import Coding, learn_coding
 from .._core.arrays import Floats, Ints
 from .._core.problem import Problem
 from .._core.result import Status
 from .._estimators.base import Regressor
-from .._estimators.coding import Coding, learn_coding
-from .._estimators.inputs import Source, align_tasks
+from .._estimators.inputs import align_tasks
+from .._fitting.data import TaskTable
 
 
-class Data(NamedTuple):
+class Sample(NamedTuple):
     names: list[str]
-    target: Source
-    sources: list[Source]
+    target: TaskTable
+    sources: list[TaskTable]
 
     @classmethod
-    def checked(cls, X: Any, y: Any, sources: Any) -> "Data":
-        names, tasks = align_tasks(X, y, sources, None, [])
+    def checked(cls, X: Any, y: Any, sources: Any) -> "Sample":
+        data = align_tasks(X, y, sources, None)
+        names, tasks = data.names, data.tables
         coding = learn_coding([task.X for task in tasks], names, True, [])
         for task in tasks:
             coding.encode(task.X, task.label)  # bad cells are reported once, and not by every fit
@@ -36,7 +38,7 @@ class Data(NamedTuple):
             tasks = [task._replace(X=task.X.astype({names[index]: "category"})) for task in tasks]
         return cls(names, tasks[0], tasks[1:])
 
-    def with_rows(self, rows: Ints) -> "Data":
+    def with_rows(self, rows: Ints) -> "Sample":
         return self._replace(target=self.target._replace(X=self.target.X.iloc[rows], y=self.target.y[rows]))
 
 
@@ -44,11 +46,12 @@ class Trained(NamedTuple):
     estimator: Any
     coding: Coding
     seconds: float
+    takes_text: bool
 
     def predict(self, X: pd.DataFrame) -> Floats:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*levels that the fit never saw")  # usual with few rows
-            rows = X if isinstance(self.estimator, Regressor) else self.coding.encode(X, "the test rows")
+            rows = X if self.takes_text else self.coding.encode(X, "the test rows")
             return np.ravel(self.estimator.predict(rows))
 
     @property
@@ -63,29 +66,36 @@ def shuffled_rows(rows: int, seed: int, split: int) -> Ints:
     return np.random.default_rng([seed, split]).permutation(rows)
 
 
-def train(prototype: Any, data: Data, seed: int) -> Trained:
-    """Fit a copy, with the sources if it takes them. Other packages' estimators get text coded as numbers."""
+def train(prototype: Any, data: Sample, seed: int) -> Trained:
+    """Fit a copy, with the sources if it takes them."""
     estimator = clone(prototype)
     unseeded = (
         name for name, value in estimator.get_params().items() if name.endswith("random_state") and value is None
     )
     estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
     load_kernels()
-    started = time.perf_counter()
-    tasks = [data.target, *(data.sources if has_fit_parameter(estimator, "sources") else ())]
-    if not isinstance(estimator, Regressor):
-        coding = learn_coding([task.X for task in [data.target, *data.sources]], data.names, True, [])
-        tasks = [task._replace(X=coding.encode(task.X, task.label)) for task in tasks]
-    sources: Any = {task.label: (task.X, task.y, task.weights) for task in tasks[1:]}
-    if not isinstance(estimator, Regressor):
-        sources = [(task.X, task.y) for task in tasks[1:]]
+    started, is_ours = time.perf_counter(), isinstance(estimator, Regressor)
+    sources = data.sources if has_fit_parameter(estimator, "sources") else []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        estimator.fit(tasks[0].X, tasks[0].y, **({"sources": sources} if sources else {}))
+        coding = (_fit_on_tables if is_ours else _fit_on_numbers)(estimator, data, sources)
     if status_of(estimator) is Status.INTERRUPTED:
         raise KeyboardInterrupt  # the solve caught it, but it was meant for the whole study
-    coding = estimator._fitted.coding if isinstance(estimator, Regressor) else coding
-    return Trained(estimator, coding, time.perf_counter() - started)
+    return Trained(estimator, coding, time.perf_counter() - started, takes_text=is_ours)
+
+
+def _fit_on_tables(estimator: Any, data: Sample, sources: list[TaskTable]) -> Coding:
+    named = {task.label: (task.X, task.y, task.weights) for task in sources}
+    coding: Coding = estimator.fit(data.target.X, data.target.y, **({"sources": named} if named else {}))._fitted.coding
+    return coding
+
+
+def _fit_on_numbers(estimator: Any, data: Sample, sources: list[TaskTable]) -> Coding:
+    """Other packages' estimators get text coded as numbers."""
+    coding = learn_coding([task.X for task in [data.target, *data.sources]], data.names, True, [])
+    target, *pairs = [(coding.encode(task.X, task.label), task.y) for task in [data.target, *sources]]
+    estimator.fit(*target, **({"sources": pairs} if pairs else {}))
+    return coding
 
 
 def status_of(estimator: Any) -> Status | None:

@@ -8,21 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._columns.coding import Coding
+from .._columns.matching import find_column
 from .._core.arrays import Floats, Ints, as_floats, require_finite
 from .._core.blas import single_threaded_blas
 from .._core.errors import InputError
 from .._core.evaluate import objective_at
+from .._core.problem import rules_of
 from .._core.result import Status
 from .._core.rules import whole_number
 from .._core.wording import counted, listing, printable
 from .._estimators.approximate import approximation_of
 from .._estimators.base import Regressor
-from .._estimators.coding import Coding
 from .._estimators.exact import CpRegressor, TLCpRegressor
-from .._estimators.matching import find_column
-from .._estimators.named_rules import column_positions
-from .._estimators.summary import frame_table
-from .splits import Data, Trained, shuffled_rows, train
+from .._fitting.named_rules import column_positions
+from .._model.text_tables import frame_table
+from .splits import Sample, Trained, shuffled_rows, train
 from .workers import run_all
 
 LEGEND = (
@@ -80,7 +81,7 @@ class Validation:
 
 
 class _Job(NamedTuple):
-    data: Data
+    data: Sample
     exact: Any
     candidates: dict[str, Any]
     rows: int
@@ -111,7 +112,7 @@ def validate(
         resamples: 0 uses the data as they are. Otherwise draw `train_rows` target rows this many times,
             without replacement; by default 80% of them.
     """
-    data = Data.checked(X, y, sources)
+    data = Sample.checked(X, y, sources)
     exact = TLCpRegressor() if exact is None else exact
     if not isinstance(exact, CpRegressor | TLCpRegressor):
         raise InputError("exact is not an exact estimator. Pass a CpRegressor or a TLCpRegressor.")
@@ -151,7 +152,7 @@ def _validate_once(job: _Job, resample: int) -> tuple[list[dict[str, Any]], list
             candidate, seconds = trained.coef.astype(float), trained.seconds
             notes += [f"{name}: {note}" for note in getattr(trained.estimator, "notes_", ()) if note not in notes]
         support, coef = _interpret(candidate, exact.coding, name)
-        if not exact.estimator.problem_._rules.allows_support(support):
+        if not rules_of(exact.estimator.problem_).allows_support(support):
             notes.append(f"{name} uses a subset that the exact problem does not allow, so its excess may be negative.")
         rows.append({"resample": resample, "candidate": name, **_measure(exact, support, coef), "seconds": seconds})
     return rows, notes
@@ -185,11 +186,11 @@ def _measure(exact: Trained, support: Ints, coef: Floats | None) -> dict[str, An
     problem, result, target = model.problem_, model.result_, model._fitted.tasks[0]
     assert problem is not None
     standardised = None if coef is None else coef * target.x_scale / target.y_scale
-    with single_threaded_blas(problem.n_features < 500):
+    with single_threaded_blas(problem.n_features):
         refit = objective_at(problem, support)
         given = math.nan if standardised is None else objective_at(problem, support, standardised)
     # The optimum lies between the bound and the best allowed objective known, which may be the candidate's.
-    best = min(result.objective, refit) if problem._rules.allows_support(support) else result.objective
+    best = min(result.objective, refit) if rules_of(problem).allows_support(support) else result.objective
     lowest = min(result.bound, best)
     return {
         "size": len(support),

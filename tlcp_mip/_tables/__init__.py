@@ -1,1 +1,1 @@
-"""Files in and out: tables and saved models."""
+"""From files to frames, and back."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._columns.kinds import Kind, holds_numbers, kind_of, level_name, level_names
+from .._columns.matching import find_column, match_columns
 from .._core.errors import InputError
 from .._core.wording import counted, folded, listing
-from .._estimators.kinds import Kind, holds_numbers, kind_of, level_name, level_names
-from .._estimators.matching import find_column, match_columns
 from .table import Table
 
 _IDENTIFIER = re.compile(

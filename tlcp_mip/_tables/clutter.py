@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from .._columns.kinds import holds_numbers
 from .._core.arrays import Mask
-from .._estimators.kinds import holds_numbers
 from .cells import is_blank, is_missing, is_number
 
 _TOTAL = r"(?:(?:grand|sub)[ -]?)?totals?|sum|(?:zwischen|gesamt)?summe|gesamt|[合总小]计"

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from .._columns.kinds import level_name
 from .._core.errors import InputError
 from .._core.wording import counted
-from .._estimators.kinds import level_name
 from .cells import is_blank, is_missing, is_number
 from .options import ReadOptions
 

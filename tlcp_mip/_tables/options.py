@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from .._columns.coding import MAX_CELLS
 from .._core.errors import InputError
-from .._estimators.coding import MAX_CELLS
 
 MAX_BYTES = 8 * 2**30
 MAX_WORKBOOK_BYTES = 2 * 2**30  # unpacked

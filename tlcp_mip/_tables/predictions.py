@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.matching import match_columns
 from .._core.errors import InputError
 from .._core.wording import counted, listing, printable
-from .._estimators.matching import match_columns
+from .._model.model import FittedModel
 from .assemble import checked_numbers
 from .cells import is_number
-from .saved import SavedModel
 from .table import Table
 
 
-def predict_table(model: SavedModel, table: Table, by_position: bool) -> tuple[pd.DataFrame, list[str]]:
+def predict_table(model: FittedModel, table: Table, by_position: bool) -> tuple[pd.DataFrame, list[str]]:
     """The table's rows in their order, with a last column of predictions, and notes."""
     notes, names = table.notes, table.names
     if by_position:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.kinds import holds_numbers
 from .._core.errors import InputError
 from .._core.wording import counted, listing
-from .._estimators.kinds import holds_numbers
 from .cells import MISSING_NUMBER, decimal_evidence, is_missing, is_number, to_number
 from .clutter import empty_cells, summary_rows
 from .layout import Layout

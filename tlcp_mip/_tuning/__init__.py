@@ -1,1 +1,1 @@
-"""Parameters from data, and the approximate estimators built on them."""
+"""Parameters from data."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.arrays import Floats, Ints
-from .._core.form import weighted_factors
+from .._core.forms.system import weighted_factors
 from .._core.problem import Problem, stiffness
 
 

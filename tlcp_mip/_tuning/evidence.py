@@ -9,15 +9,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
-from .._core.arrays import Floats, Mask, invert_triangle, squared_norms, triangulate
-from .._core.task import Task
+from .._core.arrays import Floats, Mask, squared_norms
+from .._core.task import Task, stack_factors
+from .._core.triangles import invert_triangle, triangulate
+from .brief import Brief, Parameters
 from .least_squares import RANK_TOLERANCE
 
 _OUTLIER_RATIO = 4.0  # of a task's τ² to the common one
 _OUTLIER_DEVIANCE = 10.8  # χ² with one degree of freedom at 0.001
 _LOG_RANGE = 16.0  # how far a log variance may move from the data's own scale
+# Lower limits on a noise variance, as shares of the response's mean square.
+_NOISE_FLOOR = 1e-10
+_INTERPOLATION_FLOOR = 1e-2  # with no spare rows, a zero residual says nothing about the noise
+_MOST_STEPS = 200
+_FLAT_SLOPE = 1e-2  # leaves about 1e-4 of deviance to gain
 
 
 class Variances(NamedTuple):
@@ -26,19 +32,32 @@ class Variances(NamedTuple):
     shared: float  # s²
 
 
+class Maximum(NamedTuple):
+    variances: Variances
+    failure: str | None  # the optimiser's words, if it stopped short of a maximum
+
+
+class _Point(NamedTuple):
+    parameters: Floats
+    deviance: float
+    failure: str | None
+
+
 class Evidence:
     def __init__(self, tasks: Sequence[Task], centred: bool) -> None:
-        factors = np.array([task.factor for task in tasks])
+        factors = stack_factors(tasks, np.arange(tasks[0].features + 1))
+        if sum(len(task.factor) for task in tasks) < tasks[0].features:
+            factors = _in_row_space(factors, [len(task.factor) for task in tasks])
         left, self.singular, self.right = np.linalg.svd(factors[:, :, :-1], full_matrices=False)
         self.rotated = np.einsum("tij,ti->tj", left, factors[:, :, -1])
         self.rest = squared_norms(factors[:, :, -1] - np.einsum("tij,tj->ti", left, self.rotated))
-        self.rows = np.array([len(y) - centred for _, y in tasks], dtype=float)
+        self.rows = np.array([task.rows - centred for task in tasks], dtype=float)
         self.power = squared_norms(factors[:, :, -1]) / self.rows
 
     def deviance(self, variances: Variances) -> tuple[float, Variances]:
         """−2 log likelihood without its constant, and the gradient in the logarithms of the variances."""
         noise, deviation, shared = variances
-        count, features = self.singular.shape
+        count, height, features = self.right.shape
         squares = self.singular**2
         lone = count == 1  # then w_0 is diagonal too, and takes the place of v
         spread = noise[:, None] + (shared if lone else deviation[:, None]) * squares
@@ -54,15 +73,15 @@ class Evidence:
             misfit += squares * squared_norms(self.right @ root)
             along_shared = features - (mean @ mean + (root**2).sum()) / shared
         slope = (1 - misfit / spread) / spread
-        along_noise = noise * slope.sum(axis=1) + self.rows - features - self.rest / noise
+        along_noise = noise * slope.sum(axis=1) + self.rows - height - self.rest / noise
         along_deviation = (slope * squares).sum(axis=1)
         if lone:
             total, along_shared = (misfit / spread).sum(), shared * along_deviation[0]
             along_deviation[0] = 0
-        total += np.log(spread).sum() + ((self.rows - features) * np.log(noise) + self.rest / noise).sum()
+        total += np.log(spread).sum() + ((self.rows - height) * np.log(noise) + self.rest / noise).sum()
         return float(total), Variances(along_noise, deviation * along_deviation, along_shared)
 
-    def maximise(self, lowest_noise: Floats, known_noise: Floats | None) -> Variances:
+    def maximise(self, lowest_noise: Floats, known_noise: Floats | None) -> Maximum:
         """All tasks share one τ², except those that are plainly further off than the rest."""
         count = len(self.rows)
         energy = squared_norms(self.singular) / self.rows
@@ -74,19 +93,19 @@ class Evidence:
         bounds = np.vstack([noise_bounds, np.tile([scale - _LOG_RANGE, scale + _LOG_RANGE], (2, 1))])
         start = np.concatenate([np.log(self.power / 2), [scale - 1, scale - 2], np.zeros(count)])
         own, is_target = np.zeros(count, dtype=bool), np.arange(count) == 0
-        best, lowest = self._descend(start, bounds, own, pull=0)
+        best = self._descend(start, bounds, own, pull=0)
         if count > 2:
             # Hold the noise at each task's own estimate, or a far-off task is explained as a noisy one.
             held = bounds.copy()
-            held[:count] = np.clip(np.log(self._own_noise(np.exp(best[:count]))), *noise_bounds.T)[:, None]
-            separate, _ = self._descend(best, held, ~own, pull=1)
+            held[:count] = np.clip(np.log(self._own_noise(np.exp(best.parameters[:count]))), *noise_bounds.T)[:, None]
+            separate = self._descend(best.parameters, held, ~own, pull=1).parameters
             far = separate[-count:] > np.log(_OUTLIER_RATIO)
             # The target is tested on its own: with its few rows, it can look far off by chance.
             for suspects in filter(np.any, [far & ~is_target, far & is_target]):
-                found, deviance = self._descend(separate, bounds, own | suspects, pull=0)
-                if deviance < lowest - _OUTLIER_DEVIANCE * suspects.sum():
-                    best, lowest, own = found, deviance, own | suspects
-        return _unpack(best)
+                found = self._descend(separate, bounds, own | suspects, pull=0)
+                if found.deviance < best.deviance - _OUTLIER_DEVIANCE * suspects.sum():
+                    best, own = found, own | suspects
+        return Maximum(_unpack(best.parameters), best.failure)
 
     def _own_noise(self, otherwise: Floats) -> Floats:
         """The residual variance of each task's full fit, where it has one."""
@@ -95,8 +114,10 @@ class Evidence:
         rss = self.rest + squared_norms(self.rotated * null)
         return np.where((spare > 0) & (rss > 0), rss / np.maximum(spare, 1), otherwise)
 
-    def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> tuple[Floats, float]:
+    def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> _Point:
         """The parameters are log σ_t², log s², log τ², and for each task log(τ_t²/τ²), zero unless `own`."""
+        from scipy.optimize import minimize  # slow to import
+
         count, features = self.singular.shape
         bounds = np.vstack([bounds, np.outer(own, [0, 2 * _LOG_RANGE])])
         # In these units every curvature is near 1, whatever the numbers of rows and tasks.
@@ -114,12 +135,45 @@ class Evidence:
             jac=True,
             method="L-BFGS-B",
             bounds=bounds * units[:, None],
-            options={"ftol": 1e-13, "gtol": 1e-5, "maxiter": 200},
+            options={"ftol": 1e-13, "gtol": 1e-5, "maxiter": _MOST_STEPS},
         )
-        return found.x / units, float(found.fun)
+        # At this ftol the line search often ends in rounding, which is no failure where the slope is flat.
+        slope = np.abs(found.x - np.clip(found.x - found.jac, *(bounds * units[:, None]).T)).max()
+        converged = np.isfinite(found.fun) and (found.success or slope < _FLAT_SLOPE)
+        return _Point(found.x / units, float(found.fun), None if converged else str(found.message))
 
 
 def _unpack(parameters: Floats) -> Variances:
     count = len(parameters) // 2 - 1
     values = np.exp(parameters)
     return Variances(values[:count], values[count + 1] * values[-count:], float(values[count]))
+
+
+def _in_row_space(factors: Floats, heights: list[int]) -> Floats:
+    """The priors have no direction, so the features can be rotated onto the few that the rows span."""
+    real = np.arange(factors.shape[1]) < np.array(heights)[:, None]
+    rotated = np.zeros((*real.shape, sum(heights) + 1))
+    rotated[real, :-1], rotated[:, :, -1] = triangulate(factors[real, :-1].T).T, factors[:, :, -1]
+    return rotated
+
+
+def by_evidence(brief: Brief) -> Parameters:
+    base, notes = brief.base, []
+    evidence = Evidence(base.tasks, brief.centred)
+    lowest = np.where(brief.short, _INTERPOLATION_FLOOR, _NOISE_FLOOR) * evidence.power
+    (noise, deviation, shared), failure = evidence.maximise(lowest, brief.noise)
+    if brief.noise is None and (exact := noise < 1.001 * lowest).any():
+        notes.append(
+            f"The features fit {brief.naming(exact)} perfectly, so the noise variance is a lower "
+            "limit, not an estimate. Give noise_variance if you know it."
+        )
+    coupling = np.repeat(2 / deviation[:, None], base.n_features, axis=1) * (base.n_tasks > 1)
+    if (loose := deviation > deviation.min()).any():
+        notes.append(f"Much further from the rest, and so tied to them more loosely: {brief.naming(loose)}.")
+    if failure is not None:
+        failure = (
+            f"The tuning by evidence stopped short of its maximum ({failure}). The subset is the best for the "
+            "parameters that it reached. Give noise_variance if you know it, or use another tuning."
+        )
+    coupling = coupling if loose.any() else coupling[0]
+    return Parameters(1 / noise, coupling, brief.price, 1 / shared, notes=notes, failure=failure)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints, invert_triangle, triangulate
+from .._core.arrays import Floats, Ints, Mask, squared_norms
 from .._core.singular import dependencies, is_regular, unit_columns
-from .._core.task import Task
+from .._core.task import Task, stack_factors
+from .._core.triangles import invert_triangle, triangulate
 
 RANK_TOLERANCE = 1e-7  # as in R's lm
+_PERFECT_FIT = 1e-16  # the lowest noise variance, as a share of the response's mean square
 
 
 class FullFits(NamedTuple):
@@ -22,7 +24,7 @@ def full_fits(tasks: Sequence[Task], order: Ints) -> FullFits:
     """Fit the columns in `order`, leaving out each that in some task adds no rank to those before it."""
     fits = _fit(tasks, np.sort(order), check=True)
     if fits is None:
-        designs = unit_columns(np.array([task.factor[:, order] for task in tasks]))
+        designs = unit_columns(stack_factors(tasks, order))
         dependent = [position for position, _ in dependencies(designs, RANK_TOLERANCE)]
         fits = _fit(tasks, np.sort(np.delete(order, dependent)), check=False)
     assert fits is not None
@@ -30,10 +32,13 @@ def full_fits(tasks: Sequence[Task], order: Ints) -> FullFits:
 
 
 def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
-    features = tasks[0][0].shape[1]
+    features = tasks[0].features
     coef, rss = np.zeros((len(tasks), features)), np.zeros(len(tasks))
     for t, task in enumerate(tasks):
-        factor = task.factor if len(columns) == features else triangulate(task.factor[:, [*columns, -1]])
+        if len(columns) > task.rows:
+            return None
+        is_triangle = len(columns) == features < task.rows
+        factor = task.factor if is_triangle else triangulate(task.factor[:, [*columns, -1]])
         inverse = invert_triangle(factor[:-1, :-1])
         with np.errstate(invalid="ignore", over="ignore"):
             if check and not is_regular(np.linalg.norm(factor[:, :-1], axis=0)[:, None] * inverse, RANK_TOLERANCE):
@@ -44,7 +49,7 @@ def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
 
 def has_spare_rows(task: Task, centred: bool) -> bool:
     """Does the task's full fit leave residual degrees of freedom?"""
-    rows, features = len(task[1]), int(task[0].shape[1])
+    rows, features = task.rows, task.features
     return rows - centred > features or rows - centred > len(full_fits([task], np.arange(features)).columns)
 
 
@@ -53,3 +58,11 @@ def dissimilarity(target: Task, source: Task, order: Ints) -> float:
     first, second = full_fits([target, source], order).coef
     size, distance = np.linalg.norm(first), np.linalg.norm(first - second)
     return float(distance / size) if size else np.inf
+
+
+def residual_variances(rss: Floats, rank: int, tasks: Sequence[Task], centred: bool) -> tuple[Floats, Mask]:
+    """σ̂² per task, and which tasks are fitted perfectly. Those get a level just above rounding error."""
+    rows = np.array([task.rows for task in tasks])
+    lowest = _PERFECT_FIT * np.array([squared_norms(task.factor[:, -1]) for task in tasks]) / rows
+    noise = rss / (rows - centred - rank)
+    return np.maximum(noise, lowest), noise < lowest

@@ -1,8 +1,17 @@
 """The paper's tuning rule, for its objective divided by the product of the noise variances."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, Ints, as_floats
+from .._core.errors import InputError
+from .._core.problem import Problem, non_negative, rules_of
+from .._core.rules import FREE, IN, OUT, Rules
+from .._core.wording import listing
+from .brief import Brief, Parameters
+from .least_squares import full_fits, residual_variances
 
 
 def paper_rule(coef: Floats, variances: Floats, price: float) -> tuple[Floats, float]:
@@ -21,3 +30,54 @@ def paper_rule(coef: Floats, variances: Floats, price: float) -> tuple[Floats, f
     squared, (a, b) = (coef[0] - coef[1]) ** 2, variances
     correlation = np.sqrt(a / (squared + a) * b / (squared + b))
     return coupling, float(np.min(price * (1 + correlation) / 2 * (2 * squared + a + b) / (squared + a + b)))
+
+
+def by_paper(brief: Brief, delta: Any) -> Parameters:
+    """The rule on each task's full fit, or on known differences `delta` from the target's coefficients."""
+    base, noise, notes = brief.base, brief.noise, []
+    columns, coef, rss = full_fits(base.tasks, by_priority(rules_of(base)))
+    if noise is None:
+        noise, perfect = residual_variances(rss, len(columns), base.tasks, brief.centred)
+        if perfect.any():
+            notes.append(
+                f"The features fit {brief.naming(perfect)} perfectly, so the fewest that do so are "
+                "selected. Check that none is a copy of the response, or give noise_variance."
+            )
+    if delta is not None:
+        differences = np.atleast_2d(as_floats(delta, "delta"))
+        if differences.shape != (base.n_tasks - 1, base.n_features) or not np.isfinite(differences).all():
+            raise InputError("delta does not fit the tasks. Give one finite number per source and feature.")
+        coef = np.vstack([np.zeros(base.n_features), differences])
+    rows, coupling = np.array([task.rows for task in base.tasks]), np.zeros(base.n_features)
+    coupling[columns], penalty = paper_rule(coef[:, columns], (noise / rows)[:, None], brief.price)
+    dropped = np.setdiff1d(np.arange(base.n_features), columns)
+    return Parameters(1 / noise, coupling, penalty, dropped=dropped.tolist(), notes=notes + _drop_notes(base, dropped))
+
+
+def by_priority(rules: Rules) -> Ints:
+    """Among dependent columns the earlier stays, but included ones go first and excluded ones last."""
+    marks = rules.state[rules.unit_of]
+    return np.concatenate([np.flatnonzero(marks == mark) for mark in (IN, FREE, OUT)])
+
+
+def _drop_notes(base: Problem, dropped: Ints) -> list[str]:
+    rules, where = rules_of(base), "" if base.n_tasks == 1 else " in some task"
+    emptied = np.bincount(rules.unit_of[dropped], minlength=len(rules.sizes)) == rules.sizes
+    if (lost := emptied & (rules.state == IN)).any():
+        raise InputError(
+            f"{base.names[rules.leaders[lost.argmax()]]} is included, but{where} it is constant or determined by other "
+            "included columns. Do not include it, or use tuning='evidence'."
+        )
+    named = [base.names[j] for j in dropped if rules.state[rules.unit_of[j]] != OUT]
+    return [f"Dropped as constant or determined by other columns{where}: {listing(named, 60)}."] if named else []
+
+
+def close_sources(distances: list[float], limit: float | None, labels: Sequence[str], notes: list[str]) -> list[int]:
+    """The paper's guideline: the target, and the sources within the limit of it."""
+    limit = np.inf if limit in (None, np.inf) else non_negative(limit, "max_dissimilarity")
+    far = [t for t, distance in enumerate(distances, 1) if distance > limit]
+    if far:
+        named = listing(f"{labels[t]} ({distances[t - 1]:.3g})" for t in far)
+        rest = " No source is left, so this is plain Cp." if len(far) == len(distances) else ""
+        notes.append(f"Left out for a relative dissimilarity above {limit:g}: {named}.{rest}")
+    return [t for t in range(len(distances) + 1) if t not in far]

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from ..monitor import Monitor
+from ..._search.monitor import Monitor
 
 _LOCK = threading.RLock()  # Pyomo's output capture and temporary files are global
 

@@ -1,0 +1,29 @@
+"""What `solve` asks of a back end."""
+
+from typing import Protocol, TypeVar
+
+from .._core.forms.protocol import Form
+from .._core.problem import Problem, rules_of
+from .._search.run import Run
+
+_Form = TypeVar("_Form", bound=Form)
+
+
+class Backend(Protocol[_Form]):
+    """Its class is called with the `Settings` of one solve."""
+
+    def refusal(self, problem: Problem) -> str | None:
+        """Why it does not take this problem, and what to do instead. None if it does."""
+
+    @property
+    def form(self) -> type[_Form]:
+        """The kind of form that it works on."""
+
+    def close_parts(self, run: Run[_Form]) -> None:
+        """Take claims from the run, and close each with its bound or hand it back, until none is left or it stops."""
+
+
+def linear_rules_refusal(problem: Problem) -> str | None:
+    if not rules_of(problem).has_constraints:
+        return None
+    return "The search does not take linear constraints. Use solver='highs' or 'enumerate'."

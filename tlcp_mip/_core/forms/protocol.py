@@ -1,0 +1,53 @@
+"""What the rest of the package may ask of any form."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..problem import Problem
+from ..rules import Rules
+
+
+class Fit(NamedTuple):
+    """A support's least-squares fit."""
+
+    loss: float  # f above its floor
+    coef: Floats  # shape (tasks, features)
+
+
+class Form(Protocol):
+    """The smooth part f of a problem's objective."""
+
+    problem: Problem
+    rules: Rules
+    floor: float  # no selection has a lower f
+    constant: float  # f of the empty selection
+
+    def __init__(self, problem: Problem) -> None: ...
+
+    @staticmethod
+    def matrix_size(problem: Problem) -> int:
+        """The side of the largest matrix that the form would factorise."""
+
+    def refit(self, selection: Mask) -> Fit: ...
+
+    def flip_changes(self, selection: Mask) -> Floats:
+        """The change in f from adding or dropping each unit alone, by a route that no back end uses."""
+
+    def magnitude(self, selection: Mask) -> float:
+        """The size of the terms in a residual. Huge, cancelling coefficients raise it, and the rounding with it."""
+
+
+def flips_by_refit(form: Form, selection: Mask, units: Ints) -> Floats:
+    """`flip_changes` the slow way, for these units only."""
+    changes, loss = np.zeros(len(selection)), form.refit(selection).loss
+    for unit in units:
+        changes[unit] = form.refit(flipped(selection, unit)).loss - loss
+    return changes
+
+
+def flipped(selection: Mask, unit: int | np.integer) -> Mask:
+    changed = selection.copy()
+    changed[unit] = not selection[unit]
+    return changed

@@ -1,0 +1,1 @@
+"""Prepare, tune, solve and map back, as plain functions for the estimators and the command."""

@@ -1,0 +1,58 @@
+"""From a user's aligned tables to the prepared tasks that both methods start from."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._columns.coding import Coding, learn_coding
+from .._core.arrays import Floats
+from .._core.problem import positive_per_task
+from .options import Options
+from .prepare import Prepared, Rows, prepare
+
+
+class TaskTable(NamedTuple):
+    label: str
+    X: Any  # a DataFrame, or a finite array
+    y: Floats
+    weights: Floats | None = None
+
+
+class Data(NamedTuple):
+    """Every table has the columns `names`, in that order. The target comes first."""
+
+    names: list[str]
+    tables: list[TaskTable]
+    response: str = "y"
+    notes: Sequence[str] = ()
+
+
+class Ready(NamedTuple):
+    coding: Coding
+    tasks: list[Prepared]  # those that can be used
+    noise: Floats | None  # their variances on the prepared scale, if known
+    notes: list[str]
+
+
+def make_ready(data: Data, options: Options) -> Ready:
+    notes, centre, noise = list(data.notes), bool(options.fit_intercept), None
+    coding = learn_coding([table.X for table in data.tables], data.names, centre, notes)
+    rows = [Rows(table.label, coding.encode(table.X, table.label), table.y, table.weights) for table in data.tables]
+    given = prepare(rows, centre, bool(options.standardize), notes)
+    if options.noise_variance is not None:
+        noise = positive_per_task(options.noise_variance, len(given), "noise_variance")
+        noise = noise / [task.variance_unit for task in given]
+    usable = _with_varying_responses(given, notes)
+    if not given[0].task.y.any():
+        noise = np.ones(len(given))  # any level gives the same empty model
+    return Ready(coding, [given[t] for t in usable], None if noise is None else noise[usable], notes)
+
+
+def _with_varying_responses(tasks: list[Prepared], notes: list[str]) -> list[int]:
+    if not tasks[0].task.y.any():
+        notes.append("The target's response is constant, so no feature can explain it and no source is used.")
+        return [0]
+    constant = [t for t, task in enumerate(tasks) if not task.task.y.any()]
+    notes += [f"Left out {tasks[t].label}: its response is constant." for t in constant]
+    return [t for t in range(len(tasks)) if t not in constant]

@@ -1,0 +1,95 @@
+"""From a fit to its description."""
+
+import dataclasses
+import math
+import warnings
+
+import numpy as np
+
+from .._backends.choice import form_of
+from .._core.arrays import Ints
+from .._core.blas import single_threaded_blas
+from .._core.problem import rules_of
+from .._core.result import Status
+from .._model.description import Description, SourceDescription, Subset
+from .._tuning.borrowing import task_shares
+from .fitted import Fitted
+from .runners_up import RunnersUp
+
+
+def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
+    """This solves nothing."""
+    result, target, names = fitted.result, fitted.tasks[0], fitted.coding.coded_names
+    coef, intercept = target.in_user_units(result.coef[0])
+    criterion = fitted.options.criterion
+    if runners_up.fault is not None:
+        warnings.warn(runners_up.fault, stacklevel=2)
+        result = dataclasses.replace(
+            result, status=Status.UNVERIFIED, bound=0.0, notes=[*result.notes, runners_up.fault]
+        )
+    with single_threaded_blas(len(names)):
+        description = Description(
+            status=str(result.status),
+            solver=result.solver,
+            objective=_number(result.objective),
+            bound=_number(result.bound),
+            gap=_number(result.gap),
+            seconds=result.seconds,
+            response=fitted.response,
+            rows=target.task.rows,
+            features=len(fitted.coding.names) - len(fitted.coding.left_out),
+            criterion=criterion if isinstance(criterion, str) else float(criterion),
+            tuning=fitted.tuned.tuning if fitted.tuned else "paper",
+            selected=fitted.input_names(result.support),
+            coefficients={names[j]: float(coef[j]) for j in result.support},
+            intercept=intercept,
+            loss_without=_losses(fitted),
+            runners_up=named_subsets(fitted, runners_up.subsets),
+            runners_up_proved=runners_up.proved,
+            sources=_sources(fitted),
+            notes=list(result.notes),
+        )
+    if runners_up.seconds is not None:
+        description["runners_up_seconds"] = runners_up.seconds
+    return description
+
+
+def named_subsets(fitted: Fitted, subsets: list[tuple[float, Ints]]) -> list[Subset]:
+    return [Subset(objective=objective, selected=fitted.input_names(support)) for objective, support in subsets]
+
+
+def _number(value: float) -> float | None:
+    """JSON has no infinity."""
+    return float(value) if math.isfinite(value) else None
+
+
+def _losses(fitted: Fitted) -> dict[str, float]:
+    """How much the objective rises if a feature, with its group, is dropped and the rest are refitted."""
+    problem, result = fitted.problem, fitted.result
+    if problem is None or result.status is Status.APPROXIMATE:
+        return {}
+    rules = rules_of(problem)
+    losses = (
+        form_of(problem, fitted.options.settings(1)).flip_changes(rules.selection(result.support))
+        - problem.penalty * rules.sizes
+    )
+    return {problem.names[j]: float(losses[rules.unit_of[j]]) for j in result.support}
+
+
+def _sources(fitted: Fitted) -> list[SourceDescription]:
+    """Most similar first."""
+    result, problem, kept = fitted.result, fitted.problem, fitted.kept
+    distances = fitted.tuned.dissimilarities if fitted.tuned else []
+    exact = problem is not None and result.status is not Status.APPROXIMATE and len(kept) > 1
+    shares = dict(zip(kept, task_shares(problem, result.support).tolist(), strict=True)) if exact and problem else {}
+    sources: list[SourceDescription] = [
+        {
+            "name": task.label,
+            "rows": task.task.rows,
+            "dissimilarity": _number(distances[t - 1]) if distances else None,
+            "used": t in kept,
+            "share": shares.get(t),
+        }
+        for t, task in enumerate(fitted.tasks[1:], 1)
+    ]
+    return [sources[index] for index in np.argsort(distances, kind="stable")] if distances else sources

@@ -1,0 +1,70 @@
+"""Tables of subsets: the best overall, and the best of each size."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._backends.solve import prove
+from .._core.arrays import Ints
+from .._core.problem import rules_of
+from .._core.result import Result
+from .._core.rules import IN
+from .._search.monitor import Monitor
+from .fitted import Fitted
+
+
+def best_subsets(fitted: Fitted, count: int, monitor: Monitor) -> pd.DataFrame:
+    assert fitted.problem is not None
+    with monitor.watching():
+        return _table(fitted, [prove(fitted.problem, fitted.options.settings(count), monitor)])
+
+
+def size_path(fitted: Fitted, count: int, monitor: Monitor) -> pd.DataFrame:
+    """The time limit is for all sizes together. Each may use twice its even share of what is left."""
+    assert fitted.problem is not None
+    rules, settings, results = rules_of(fitted.problem), fitted.options.settings(count), []
+    sizes = range(max(rules.min_size, int(rules.sizes @ (rules.state == IN))), rules.max_size + 1)
+    with monitor.watching():
+        for size in sizes:
+            problem = dataclasses.replace(fitted.problem, min_size=size, max_size=size)
+            results.append(prove(problem, settings, monitor.nested(share=min(2 / (sizes.stop - size), 1))))
+            if monitor.must_stop():
+                break
+    return _table(fitted, results)
+
+
+def _table(fitted: Fitted, results: list[Result]) -> pd.DataFrame:
+    rows = [
+        {
+            "size": len(support),
+            "features": tuple(fitted.input_names(support)),
+            "objective": objective,
+            **(_statistics(fitted, support) if len(fitted.kept) == 1 else {}),
+            "status": str(result.status),
+        }
+        for result in results
+        for objective, support in result.best
+    ]
+    return pd.DataFrame(rows)
+
+
+def _statistics(fitted: Fitted, support: Ints) -> dict[str, float]:
+    """Of the ordinary least-squares fit: Cp as in R's leaps, the rest as in statsmodels."""
+    target, problem = fitted.tasks[0], fitted.problem
+    assert problem is not None
+    intercept = bool(fitted.options.fit_intercept)
+    X, y, rows = target.task.factor[:, support], target.task.factor[:, -1], target.task.rows
+    X = X / np.maximum(np.linalg.norm(X, axis=0), 1e-300)
+    rss, parameters = (float(((y - X @ np.linalg.lstsq(X, y)[0]) ** 2).sum()), len(support) + intercept)
+    variance = rss * target.y_scale**2 / rows
+    deviance = rows * (math.log(2 * math.pi * variance) + 1) - target.log_weights if variance else -math.inf
+    defined = rows > parameters and y.any()
+    return {
+        "rss": rss * target.variance_unit,
+        "cp": rss * problem.weights[0] - rows + 2 * parameters,
+        "aic": deviance + 2 * parameters,
+        "bic": deviance + math.log(rows) * parameters,
+        "adj_r2": 1 - rss / (y @ y) * (rows - intercept) / (rows - parameters) if defined else math.nan,
+    }

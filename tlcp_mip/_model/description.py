@@ -1,0 +1,41 @@
+"""A fit as plain data: what the summary, the JSON output, the report and saved models all show."""
+
+from typing import NotRequired, TypedDict
+
+
+class Subset(TypedDict):
+    objective: float
+    selected: list[str]
+
+
+class SourceDescription(TypedDict):
+    name: str
+    rows: int
+    dissimilarity: float | None
+    used: bool
+    share: float | None  # of the weight in the target's coefficients
+
+
+class Description(TypedDict):
+    """None stands for infinity, which JSON lacks. Keys that older saved models lack are not required."""
+
+    status: str
+    solver: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    seconds: float
+    response: str
+    rows: int
+    features: int
+    criterion: str | float
+    tuning: str
+    selected: list[str]
+    coefficients: dict[str, float]
+    intercept: float
+    loss_without: dict[str, float]
+    runners_up: list[Subset]
+    runners_up_proved: bool
+    runners_up_seconds: NotRequired[float]  # of the second solve, if there was one
+    sources: list[SourceDescription]
+    notes: list[str]

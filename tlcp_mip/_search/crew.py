@@ -1,0 +1,95 @@
+"""Several threads on one frontier. Each explores its own tree, and gives open nodes to those that run dry."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol
+
+from .._core.arrays import Ints
+from .._core.blas import cores
+from .._core.result import Status
+from .frontier import Claim
+from .run import Run
+
+_SOLO_SECONDS = 0.02  # most solves end before a second thread would pay for its start
+_POLISH_SHARE = 0.05  # of the time, at most, goes to local search from new incumbents
+_LONG_STEP = 0.2  # seconds; a step like this is not begun if it would overrun the time limit
+
+
+class Explorer(Protocol):
+    """A search of one claim that can be advanced a few milliseconds at a time."""
+
+    @property
+    def open_nodes(self) -> int: ...
+
+    @property
+    def full(self) -> bool: ...
+
+    def advance(self) -> bool:
+        """Take one step, with the latest incumbents of all threads. True if it found better ones."""
+
+    def bound(self) -> float:
+        """The lowest of the open nodes."""
+
+    def pop_oldest(self) -> tuple[Ints, float]:
+        """Give up the open node nearest to the root, which is likely the most work: its state and its bound."""
+
+
+class Crew:
+    def __init__(self, run: Run[Any], begin: Callable[[Claim], Explorer | None], polish: Callable[[], None]) -> None:
+        """`begin` returns None for a claim that it has dealt with itself."""
+        self._run, self._begin, self._polish = run, begin, polish
+        self._threads, self._started = run.settings.threads or cores(), run.monitor.seconds
+        self._pool: ThreadPoolExecutor | None = None
+        self._helpers: list[Future[None]] = []
+        self._hungry: list[None] = []  # one entry per waiting thread; append and pop are atomic
+        self._next_polish = 0.0
+
+    def search(self) -> None:
+        try:
+            self._work()
+        finally:
+            if self._pool is not None:
+                self._pool.shutdown()
+        for helper in self._helpers:
+            helper.result()
+
+    def _work(self) -> None:
+        run, frontier = self._run, self._run.frontier
+        try:
+            while True:
+                for claim in run.claims():
+                    if (explorer := self._begin(claim)) is not None:
+                        self._explore(claim, explorer)
+                with frontier.changed:
+                    if frontier.finished or run.monitor.must_stop():
+                        return
+                    if not len(frontier):
+                        self._hungry.append(None)
+                        frontier.changed.wait(0.05)
+                        self._hungry.pop()
+        except BaseException:
+            run.monitor.stop(Status.UNVERIFIED)  # so that the other threads leave too
+            raise
+
+    def _explore(self, claim: Claim, explorer: Explorer) -> None:
+        run, step = self._run, 0.0
+        while not run.monitor.must_stop(step if step > _LONG_STEP else 0):
+            started = run.monitor.seconds
+            improved = explorer.advance()
+            step = run.monitor.seconds - started
+            if not explorer.open_nodes:
+                claim.close(math.inf)  # the explorer has reported the bounds of what it discarded
+                return
+            if explorer.full or (self._hungry and explorer.open_nodes > 1 and not len(run.frontier)):
+                claim.share(*explorer.pop_oldest())
+            claim.raise_bound(explorer.bound())
+            if improved and started > self._next_polish:
+                before = time.perf_counter()
+                self._polish()
+                self._next_polish = started + (time.perf_counter() - before) / _POLISH_SHARE
+            run.record()
+            if self._pool is None and self._threads > 1 and started + step - self._started > _SOLO_SECONDS:
+                self._pool = ThreadPoolExecutor(self._threads - 1)
+                self._helpers = [self._pool.submit(self._work) for _ in range(self._threads - 1)]

@@ -1,0 +1,69 @@
+"""What the perspective bound gives a MILP before it starts: fixed units, and the tilts for its cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bounds.part import Part
+from .._core.arrays import Floats, Ints
+from .._core.forms.dense import DenseForm
+from .._core.rules import FREE, IN, OUT, agrees
+from .._kernels.node import FIX, TUNE
+from .frontier import Claim
+from .run import Run
+from .tree import Tree
+
+_CLOSE_CALLS = 8  # units that are always left to the solver, which so has the last word
+_CUT_BARRIER = 0.04  # shorter tilts than the search's, since they must serve a whole tree
+
+
+class Presolved(NamedTuple):
+    part: Part
+    tilt: Floats
+    root_price: float
+
+
+class Presolver:
+    def __init__(self, run: Run[DenseForm], claim: Claim) -> None:
+        self._run, self._claim, self._incumbents, self._must_stop = run, claim, run.incumbents, run.monitor.must_stop
+
+    def presolve(self, part: Part) -> Presolved | None:
+        """None if the part holds no ranked support and none that could be, or on a stop."""
+        state = self._fix(part, whole=True)
+        while state is not None and (state == FREE).sum() > _CLOSE_CALLS and self._probe(part, state):
+            state = self._fix(Part.of(part.form, state), whole=True)
+        if state is None:
+            ranked = next((known for known in self._incumbents.selections() if agrees(part.state, known)), None)
+            state = None if ranked is None else np.where(ranked, IN, OUT)
+        if state is None or self._must_stop():
+            return None
+        margins = np.abs(part.drop_costs - part.form.problem.penalty * part.sizes)
+        margins[state[part.units] == FREE] = -1
+        state[part.units[margins.argsort(kind="stable")[:_CLOSE_CALLS]]] = FREE
+        part = Part.of(part.form, state)
+        tree = Tree(self._run, part, part.value, goal=TUNE, barrier=_CUT_BARRIER)
+        while not tree.done and not self._must_stop():
+            tree.advance()
+        root = tree.root()
+        return Presolved(part, root.tilt, root.root_price)
+
+    def _fix(self, part: Part, whole: bool) -> Ints | None:
+        """The state after fixing by bounds, without branching. None if that leaves nothing to find."""
+        tree = Tree(self._run, part, part.value, goal=FIX)
+        while not tree.done and not self._must_stop():
+            tree.advance()
+            if whole:
+                self._claim.raise_bound(min(tree.bound(), self._incumbents.cutoff))
+        return tree.root().state if tree.open_nodes else None
+
+    def _probe(self, part: Part, state: Ints) -> bool:
+        """Try each unit against the incumbent's choice, with tilts retuned for that. True if one got fixed."""
+        before = (state == FREE).sum()
+        for unit in part.units[np.argsort(-np.abs(np.sqrt(part.drop_costs) - part.form.problem.penalty**0.5))]:
+            if self._must_stop() or (state == FREE).sum() <= _CLOSE_CALLS:
+                break
+            if state[unit] == FREE:
+                likely, unlikely = (IN, OUT) if self._incumbents.ranking.selections[0, unit] else (OUT, IN)
+                state[unit] = unlikely
+                state[unit] = likely if self._fix(Part.of(part.form, state), whole=False) is None else FREE
+        return bool((state == FREE).sum() < before)

@@ -1,0 +1,52 @@
+"""The state of one solve, which its back end and all its threads share."""
+
+import math
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+from .._bounds.closed_form import orthogonal_selection
+from .._core.forms.protocol import Form
+from .._core.result import Status
+from .._core.rules import IN
+from .frontier import Claim, Frontier
+from .incumbents import Incumbents
+from .monitor import Monitor
+from .settings import Settings
+
+_Form = TypeVar("_Form", bound=Form)
+
+
+class Run(Generic[_Form]):
+    def __init__(self, form: _Form, settings: Settings, monitor: Monitor) -> None:
+        self.form, self.problem, self.rules = form, form.problem, form.rules
+        self.settings, self.monitor = settings, monitor
+        self.incumbents = Incumbents(form, settings.n_best)
+        self.frontier = Frontier(self.incumbents, settings.gap)
+        self.frontier.push(self.rules.state, self.problem.penalty * self.rules.min_size)
+        self.allowance = 0.0  # what the back end's own tolerances may hide
+        self.notes: list[str] = []
+        self._shown = 0.0
+
+    def record(self, claims_at_least: float = -math.inf) -> None:
+        """Update the trace. A solver's running bound may be shown here before it has been checked."""
+        self._shown = min(max(self._shown, self.frontier.bound(claims_at_least)), self.incumbents.best)
+        self.monitor.record(self.form.floor + self.incumbents.best, self.form.floor + self._shown)
+
+    def fail(self, reason: str) -> None:
+        self.monitor.stop(Status.UNVERIFIED)
+        self.notes.append(f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this.")
+
+    def claims(self) -> Iterator[Claim]:
+        """Take parts until none is waiting, or the solve stops. Each must be closed or handed back."""
+        while self.monitor.stopped is None and (claim := self.frontier.take()) is not None:
+            if not self.monitor.must_stop():
+                yield claim
+            if claim.is_open and self.monitor.stopped is None:
+                self.fail("the back end left a part open")
+
+    def start_simply(self) -> None:
+        """If nothing is ranked yet, try the closed form's selection and the smallest one."""
+        if self.incumbents.leader is None:
+            self.incumbents.consider(orthogonal_selection(self.problem))
+            self.incumbents.consider(self.rules.state == IN)
+        self.record()

@@ -1,0 +1,135 @@
+"""One part's search tree: the memory that the kernels work in, advanced a few milliseconds at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bounds.part import Part
+from .._core.arrays import Floats, Ints
+from .._core.blas import cores
+from .._core.forms.dense import DenseForm
+from .._kernels.branch import explore
+from .._kernels.node import HEAD, PROGRESS, PROVE, Aims, Node, Stack
+from .._kernels.perspective import BATCH, Relaxation
+from .._kernels.simd import padded
+from .run import Run
+
+BARRIER = 0.015
+_ROOT_PASSES = 14
+_SMALLEST_RELAXED = 3  # below it, drop costs alone are faster
+_LARGEST_RELAXED = 1_200  # above it, one pass could overrun a time limit by more than a second
+_WORK_PER_STEP = 3e7
+_STACK_BYTES = 3e8  # for all threads together
+
+
+class Root(NamedTuple):
+    """Where a tree that does not branch has got to."""
+
+    state: Ints
+    tilt: Floats
+    root_price: float
+
+
+class Tree:
+    def __init__(
+        self, run: Run[DenseForm], part: Part, bound: float, goal: int = PROVE, barrier: float = BARRIER
+    ) -> None:
+        self._run, rules, problem = run, run.rules, run.problem
+        room = _STACK_BYTES / (run.settings.threads or cores()) / 8 / len(part.beta) ** 2
+        self._stack = _stack(part, bound, min(len(part.units) + 2, max(int(room), 3)) if goal == PROVE else 2)
+        self._progress = self._stack.progress[0]
+        self._aims = Aims(
+            sizes=rules.sizes,
+            tasks=problem.n_tasks,
+            price=problem.penalty,
+            min_size=rules.min_size,
+            max_size=rules.max_size,
+            rounding=run.incumbents.rounding,
+            gap=run.frontier.gap,
+            floor=run.form.floor,
+            barrier=barrier,
+            smallest_relaxed=_SMALLEST_RELAXED if goal == PROVE else 1,
+            largest_relaxed=_LARGEST_RELAXED,
+            goal=goal,
+        )
+        self._node, self._work = _work_space(part)
+
+    @property
+    def open_nodes(self) -> int:
+        return int(self._progress["end"] - self._progress["oldest"])
+
+    @property
+    def done(self) -> bool:
+        return not self.open_nodes or bool(self._progress["goal_met"])
+
+    @property
+    def full(self) -> bool:
+        return self.open_nodes == len(self._stack.cov)
+
+    def advance(self) -> bool:
+        run, ranking = self._run, self._run.incumbents.snapshot()
+        improved = explore(self._stack, self._aims, run.rules, self._node, self._work, ranking, _WORK_PER_STEP)
+        if improved:
+            run.incumbents.merge(ranking)
+        run.frontier.discard(float(self._progress["lowest_discarded"]))
+        return improved
+
+    def bound(self) -> float:
+        slots = np.arange(self._progress["oldest"], self._progress["end"]) % len(self._stack.cov)
+        return float(self._stack.heads["bound"][slots].min(initial=np.inf))
+
+    def pop_oldest(self) -> tuple[Ints, float]:
+        slot = self._progress["oldest"] % len(self._stack.cov)
+        self._progress["oldest"] += 1
+        return self._stack.state[slot].copy(), float(self._stack.heads["bound"][slot])
+
+    def root(self) -> Root:
+        return Root(self._stack.state[0].copy(), self._stack.tilt[0], float(self._stack.heads["root_price"][0]))
+
+
+def _stack(part: Part, bound: float, slots: int) -> Stack:
+    """A ring that holds the part as its only node."""
+    count, size, units, costs = len(part.units), len(part.beta), len(part.state), part.drop_costs
+    stack = Stack(
+        cov=padded(slots, size, size),
+        beta=np.zeros((slots, size)),
+        tilt=np.zeros((slots, size)),
+        state=np.zeros((slots, units), dtype=np.int64),
+        live=np.zeros((slots, units), dtype=np.int64),
+        heads=np.zeros(slots, HEAD),
+        progress=np.zeros(1, PROGRESS),
+    )
+    stack.cov[0, :, :size], stack.beta[0] = part.cov, part.beta
+    stack.state[0], stack.live[0, :count] = part.state, part.units
+    # Tilts this short keep M positive definite, whatever C is.
+    stack.tilt[0] = part.beta / part.spread(np.sqrt(2 * count * costs + 1e-300))
+    head, progress = stack.heads[0], stack.progress[0]
+    head["value"], head["bound"] = part.value, bound
+    head["root_price"] = math.sqrt(part.form.problem.penalty or costs.mean() or 1)
+    head["live"], head["chosen"], head["extra_passes"] = count, part.chosen, _ROOT_PASSES
+    progress["end"], progress["lowest_discarded"] = 1, math.inf
+    return stack
+
+
+def _work_space(part: Part) -> tuple[Node, Relaxation]:
+    count, size, widest = len(part.units), len(part.beta), int(part.sizes.max()) * part.form.problem.n_tasks
+    node = Node(
+        starts=np.zeros(count + 1, dtype=np.int64),
+        rows=np.zeros(size, dtype=np.int64),
+        order=np.zeros(count, dtype=np.int64),
+        sizes=np.zeros(count, dtype=np.int64),
+        costs=np.zeros(count),
+        if_in=np.zeros(count),
+        if_out=np.zeros(count),
+        selection=np.zeros(len(part.state), dtype=bool),
+    )
+    return node, Relaxation(
+        inverse=padded(count, count),
+        multipliers=np.zeros(count),
+        pulls=padded(count, size),
+        roots=np.zeros(count),
+        scratch=padded(max(widest + 2, BATCH + 1), size),
+        block=np.zeros((widest, widest + 1)),
+        weights=np.zeros(BATCH),
+    )

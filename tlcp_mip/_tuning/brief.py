@@ -1,0 +1,56 @@
+"""What a tuning is given, and what it gives back."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Floats, Mask
+from .._core.problem import Problem
+from .._core.wording import listing
+from .least_squares import has_spare_rows
+
+
+@dataclass(frozen=True)
+class Brief:
+    base: Problem  # so far it has only its data, its rules and its notes
+    price: float  # of a feature, in noise variances
+    noise: Floats | None  # each task's variance, if known
+    centred: bool  # the tasks have spent a row on their means
+    labels: Sequence[str]
+
+    def with_tasks(self, kept: list[int]) -> "Brief":
+        if len(kept) == self.base.n_tasks:
+            return self
+        base = dataclasses.replace(self.base, tasks=[self.base.tasks[t] for t in kept], weights=1)
+        noise, labels = None if self.noise is None else self.noise[kept], [self.labels[t] for t in kept]
+        return dataclasses.replace(self, base=base, noise=noise, labels=labels)
+
+    def naming(self, tasks: Mask) -> str:
+        return listing(label for label, wanted in zip(self.labels, tasks, strict=True) if wanted)
+
+    @cached_property
+    def short(self) -> Mask:
+        """The tasks whose full fit leaves no residual degrees of freedom."""
+        return np.array([not has_spare_rows(task, self.centred) for task in self.base.tasks])
+
+
+class Parameters(NamedTuple):
+    weights: Floats
+    coupling: Floats
+    penalty: float
+    ridge: float = 0.0
+    dropped: Sequence[int] = ()  # columns that the tuning cannot serve
+    notes: Sequence[str] = ()
+    failure: str | None = None  # why the parameters are not the ones that the method defines
+
+
+class Tuned(NamedTuple):
+    problem: Problem
+    tuning: str  # the method that was used
+    kept: list[int]  # the tasks that the problem still has
+    dissimilarities: list[float]  # of every source given, or of none
+    failure: str | None = None
