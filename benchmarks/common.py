@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import os
 import re
 import time
 import warnings
@@ -15,6 +16,12 @@ DOCS = Path(__file__).parent.parent / "docs"
 Study = Callable[[bool], str]
 
 
+def sets_folder() -> Path:
+    if not os.environ.get("TLCP_SETS"):
+        raise SystemExit("Name the folder of the public data sets with --sets or TLCP_SETS. See docs/benchmarks.md.")
+    return Path(os.environ["TLCP_SETS"])
+
+
 def parser(description: str | None) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=description)
     arguments.add_argument("--quick", action="store_true", help="a small run that only shows that it works")
@@ -25,7 +32,9 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 def run_studies(description: str | None, studies: Mapping[str, Study]) -> None:
     arguments = parser(description)
     arguments.add_argument("study", nargs="*", help=f"any of {', '.join(studies)}; by default, all")
+    arguments.add_argument("--sets", metavar="FOLDER", help="the public data sets; by default, TLCP_SETS")
     given = arguments.parse_args()
+    os.environ.update({"TLCP_SETS": given.sets} if given.sets else {})
     if unknown := set(given.study) - studies.keys():
         arguments.error(f"no such study: {', '.join(unknown)}")
     warnings.simplefilter("ignore", UserWarning)

@@ -23,8 +23,9 @@ def refit(tasks, support, weights, coupling, penalty, ridge=0.0):
     matrix = np.vstack([np.vstack(rows)[:, exists], np.diag(np.sqrt(prices[exists]))])
     rhs = np.concatenate([*rhs, np.zeros(exists.sum())])
     lengths = np.linalg.norm(matrix, axis=0)
+    lengths[lengths == 0] = 1
     solution = np.zeros(len(prices))
-    solution[exists] = np.linalg.lstsq(matrix / lengths, rhs, rcond=1e-14)[0] / lengths
+    solution[exists] = np.linalg.lstsq(matrix / lengths, rhs, rcond=1e-12)[0] / lengths
     residual = rhs - matrix @ solution[exists]
     coef = np.zeros((count, features))
     parts = solution.reshape(count + 1, size)

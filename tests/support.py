@@ -39,6 +39,12 @@ def reference_folder():
     return Path(os.environ["TLCP_REFERENCE"])
 
 
+def public_sets():
+    if not os.environ.get("TLCP_SETS"):
+        pytest.skip("set TLCP_SETS to the folder of public data sets")
+    return Path(os.environ["TLCP_SETS"])
+
+
 def reference_case(name):
     """The prepared tasks, and what outside software found for them."""
     case = json.loads((reference_folder() / "expected.json").read_text())[name]

@@ -137,3 +137,16 @@ def test_validate_over_resamples():
     first, second = (validate(*target, [source], resamples=5, random_state=1).table for _ in range(2))
     assert first["optimum"].nunique() == 5
     assert first["excess"].tolist() == second["excess"].tolist()
+
+
+def test_tall_data_beyond_the_exact_methods_limit(monkeypatch):
+    monkeypatch.setattr("tlcp_mip._core.forms.dense.MAX_FEATURES", 100)
+    X, y = linear_tasks(0, (400,), features=120, spread=0)[0]
+    with pytest.raises(InputError, match="approximate estimators"):
+        CpRegressor().fit(X, y)
+    X[:, 111] = X[:, 3] + 1e-4 * X[:, 111]
+    model = ApproximateCpRegressor().fit(X, y)
+    assert (model.support_[::2].all(), model.notes_) == (
+        True,
+        ["Skipped as nearly dependent on earlier columns: x111."],
+    )

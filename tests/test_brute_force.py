@@ -73,7 +73,7 @@ def test_rules(solver, linear):
     need(solver)
     for seed in range(40 if solver in CORE_SOLVERS else 12):
         problem, ranking = ruled(seed, linear)
-        assert_best(solve(problem, "auto" if linear and solver == "search" else solver), ranking)
+        assert_best(solve(problem, solver), ranking)
 
 
 @pytest.mark.parametrize("solver", ALL_SOLVERS)
@@ -81,7 +81,7 @@ def test_n_best(solver):
     need(solver)
     places = 12 if solver in ("search", "enumerate") else 3
     for seed in range(20 if solver in CORE_SOLVERS else 4):
-        problem, ranking = ruled(seed, linear=solver != "search" and seed % 2)
+        problem, ranking = ruled(seed, linear=seed % 2)
         assert_best(solve(problem, solver, n_best=places), ranking, places)
 
 
@@ -100,7 +100,7 @@ def test_either_bound_alone(monkeypatch, smallest_relaxed):
     for seed in range(60):
         arguments, ranking = solved(seed)
         assert_best(solve(Problem(**arguments), "search"), ranking)
-        problem, ranking = ruled(seed, linear=False)
+        problem, ranking = ruled(seed, linear=seed % 2)
         assert_best(solve(problem, "search", n_best=3), ranking, 3)
 
 
@@ -128,7 +128,7 @@ def test_a_first_incumbent_that_is_far_off_does_not_widen_the_tolerances(solver)
 @given(seed=st.integers(0, 10**6), features=st.integers(12, 16), with_rules=st.booleans())
 def test_search_against_enumeration_on_larger_problems(seed, features, with_rules):
     arguments = random_problem(seed, features=features)
-    rules = random_rules(seed, features, list(range(features // 2)), linear=False) if with_rules else {}
+    rules = random_rules(seed, features, list(range(features // 2)), linear=seed % 2) if with_rules else {}
     problem = Problem(**arguments, **rules)
     found, expected = solve(problem, "search"), solve(problem, "enumerate")
     assert found.status == expected.status

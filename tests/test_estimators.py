@@ -13,7 +13,7 @@ from support import linear_tasks
 from benchmarks.ladder import synthetic
 from tlcp_mip import ApproximateCpRegressor, ApproximateTLCpRegressor, CpRegressor, InputError, TLCpRegressor
 from tlcp_mip._backends.solve import prove
-from tlcp_mip._fitting.named_rules import parse_constraint
+from tlcp_mip._fitting.constraint_text import parse_constraint
 from tlcp_mip._model.model import predict_by_position
 
 (X, y), SOURCE = linear_tasks(0)
@@ -107,10 +107,10 @@ def test_too_few_rows():
         CpRegressor().fit(X[:1], y[:1])
 
 
-def test_dependent_columns_are_dropped_with_a_note():
-    model = CpRegressor().fit(np.column_stack([X, X[:, 0] - X[:, 2], np.full(40, 0.1)]), y)
+def test_dependent_columns_that_do_not_help_change_nothing():
+    model = CpRegressor().fit(np.column_stack([X, X[:, 1] - X[:, 3], np.full(40, 0.1)]), y)
     assert model.coef_[:6] == pytest.approx(CpRegressor().fit(X, y).coef_)
-    assert model.notes_ == ["Dropped as constant or determined by other columns: x6, x7."]
+    assert model.notes_ == []
 
 
 def test_an_unproved_fit_warns_and_says_so():
@@ -199,8 +199,14 @@ def test_rules_by_name(plant, rules, holds):
     [
         ("PC(t-1) - 2*wind speed >= -1", [1, -2, 0, 0], (-1, np.inf)),
         ("`7` + 1.5e1 a = a + 3", [0, 0, 1, 14], (3, 3)),
+        ("a*-1 + `7` <= 0", [0, 0, 1, -1], (-np.inf, 0)),
+        ("a/2 + 2*(a + wind speed) <= 3/4", [0, 2, 0, 2.5], (-np.inf, 0.75)),
+        ("1 - 2 (PC(t-1) - -a) >= a 3", [-2, 0, 0, -5], (-1, np.inf)),
+        ("0.1*a + 0.2*a - 0.3*a == 0.1 + 0.2 - 0.3", [0, 0, 0, 0], (0, 0)),
+        (" + ".join("a" * 9000) + " <= 1", [0, 0, 0, 9000], (-np.inf, 1)),
         ("-a<=-PC(t-1)", [1, 0, 0, -1], (-np.inf, 0)),
     ],
+    ids=lambda value: str(value)[:40],
 )
 def test_constraints_as_text(text, row, limits):
     parsed = parse_constraint(text, ["PC(t-1)", "wind speed", "7", "a"])
@@ -208,7 +214,41 @@ def test_constraints_as_text(text, row, limits):
 
 
 @pytest.mark.parametrize(
-    "text", ["a", "a <", "a < 1", "a <= ", "a * b <= 1", "0 <= a <= 1", "a b <= 1", "c <= 1", "a + <= 1", "a <= 1 -"]
+    "text",
+    [
+        "a",
+        "a <",
+        "a < 1",
+        "a <= ",
+        "a * b <= 1",
+        "0 <= a <= 1",
+        "a b <= 1",
+        "c <= 1",
+        "a + <= 1",
+        "a <= 1 -",
+        "a**2 <= 1",
+        "a^2 <= 1",
+        "1/a <= 1",
+        "a/0 <= 1",
+        "a*(1 + b) <= 1",
+        "(a <= 1",
+        "a) <= (1",
+        "(a <= 1)",
+        "() <= 1",
+        "a != b",
+        "1 2 <= a",
+        "a // 2 <= 1",
+        "a <= 1e999",
+        "1e300*1e300*a <= 1",
+        "__import__('os') <= 1",
+        "a, b <= 1",
+        "*a <= 1",
+        "a(b) <= 1",
+        "(" * 51 + "a" + ")" * 51 + " <= 1",
+        "-" * 9000 + "a <= 1",
+        "2*" * 9000 + "a <= 1",
+    ],
+    ids=lambda text: text[:20],
 )
 def test_unreadable_constraints(text):
     with pytest.raises(InputError, match="constraint"):
@@ -241,7 +281,7 @@ def test_the_second_solve_is_named_bounded_and_optional(monkeypatch):
         limits.append(monitor.remaining)
         return prove(problem, settings, monitor)
 
-    monkeypatch.setattr("tlcp_mip._fitting.runners_up.prove", watched)
+    monkeypatch.setattr("tlcp_mip._fitting.fitted.prove", watched)
     assert ("Runners-up" in model.summary(runners_up=0), limits) == (False, [])
     assert "from a second solve" in model.summary()
     assert "second solve ran out of time" in model.summary(time_limit=0)

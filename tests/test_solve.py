@@ -151,7 +151,7 @@ def test_stiff_coupling_is_pooling(coupling):
     assert result.coef == pytest.approx(np.tile(pooled.coef, (2, 1)), abs=1e-9)
 
 
-@pytest.mark.parametrize("solver", ["enumerate", "highs", "scip"])
+@pytest.mark.parametrize("solver", ["search", "enumerate", "highs", "scip"])
 def test_badly_scaled_constraints_hold_exactly(solver):
     need(solver)
     prohibitive = LinearConstraint([1, 1, 1, 1, 1, 1e13], -np.inf, 1)
@@ -177,12 +177,20 @@ def test_enumeration_refuses_only_what_it_cannot_finish():
     assert solve(small, "enumerate").support.tolist() == solve(small).support.tolist()
 
 
-def test_a_singular_design_names_its_columns():
-    problem = Problem([(np.column_stack([X, X[:, 1] + X[:, 3]]), y)])
-    with pytest.raises(InputError, match=r"column 6 \(x6\) depends on columns 1 \(x1\), 3 \(x3\).*ridge"):
-        solve(problem)
-    assert solve(dataclasses.replace(problem, ridge=0.1)).status == "optimal"
-    assert solve(dataclasses.replace(problem, exclude=[6])).status == "optimal"
+@pytest.mark.parametrize("solver", CORE_SOLVERS)
+@pytest.mark.parametrize("row", [[0.1, 0.2, -0.3], [1e6 + 0.1, -1e6, -0.1], [1 / 3, 2 / 3, -1]])
+def test_a_rule_that_cancels_within_a_group_does_not_forbid_it(solver, row):
+    rule = LinearConstraint([*row, 0, 0, 0], 0, 0)
+    assert solve(Problem([(X, y)], groups=[0, 0, 0, 1, 2, 3], constraints=rule), solver).support.tolist()[:3] == [
+        0,
+        1,
+        2,
+    ]
+
+
+def test_too_many_features_for_the_dense_form():
+    with pytest.raises(InputError, match="approximate"):
+        solve(Problem([(np.ones((2, 5001)), y[:2])]))
 
 
 def test_problems_and_results_survive_pickling():
@@ -217,7 +225,6 @@ def test_problems_and_results_survive_pickling():
         ({"penalty": 1e308}, "Scale all"),
         ({"groups": [0, 1]}, "one label per column"),
         ({"constraints": LinearConstraint([1, 1], 0, 1)}, "2 coefficients for 6"),
-        ({"tasks": [(np.ones((2, 5001)), y[:2])]}, "approximate"),
     ],
 )
 def test_bad_problems(arguments, message):

@@ -52,14 +52,12 @@ def test_three_tasks_and_identical_ones():
 
 
 def test_a_dependent_column_leaves_its_group_and_rules_intact():
-    wider = np.column_stack([np.zeros(40), X])
-    with pytest.warns(UserWarning, match="determined by other columns: x0"):
-        problem = tune(
-            [(wider, y)], groups=[0, 0, 1, 2, 3, 4, 5], constraints=LinearConstraint([1, 0, 0, 1, 0, 0, 0], 0, 1)
-        )
+    wider = [(np.column_stack([np.zeros(len(X)), X]), y) for X, y in TASKS]
+    with pytest.warns(UserWarning, match="determined by other columns in some task: x0"):
+        problem = tune(wider, groups=[0, 0, 1, 2, 3, 4, 5], constraints=LinearConstraint([1, 0, 0, 1, 0, 0, 0], 0, 1))
     assert len({1, 3} & set(solve(problem).support)) == 1
     with pytest.raises(InputError, match="x0 is included"):
-        tune([(wider, y)], include=[0])
+        tune(wider, include=[0])
 
 
 def test_a_perfect_fit_selects_the_exact_features():
@@ -185,3 +183,9 @@ def test_short_tasks_are_never_padded_to_a_square():
     evidence, point = Evidence(as_tasks(tasks), centred=False), Variances(np.array([1, 2]), np.array([0.1, 0.2]), 0.5)
     assert evidence.right.shape == (2, 12, 19)
     assert evidence.deviance(point)[0] == pytest.approx(dense_deviance(tasks, *point), rel=1e-10)
+
+
+@pytest.mark.parametrize("tuning", ["paper", "evidence"])
+@pytest.mark.parametrize("name", ["weights", "coupling", "penalty", "ridge"])
+def test_a_parameter_that_is_given_is_kept(tuning, name):
+    assert np.all(getattr(tune(TASKS, tuning=tuning, **{name: 10}), name) == 10)

@@ -22,7 +22,7 @@ from ._core.arrays import Floats, as_floats, require_finite
 from ._core.errors import InputError
 from ._core.problem import non_negative, positive_per_task
 from ._core.rules import whole_number
-from ._tuning.criteria import feature_price
+from ._tuning.criteria import feature_price, is_corrected
 from ._tuning.paper import paper_rule
 
 __all__ = ["critical_point", "mean_squared_error", "selection_probability", "significance_level", "source_benefit"]
@@ -83,7 +83,13 @@ def critical_point(
     `features` matters to the "ric" criterion only.
     """
     precision = (1 / _variances(n, m, sigma, source_sigma)).sum()
-    return math.sqrt(feature_price(criterion, n, whole_number(features, "features", 1)) / precision)
+    return math.sqrt(_price(criterion, n, whole_number(features, "features", 1)) / precision)
+
+
+def _price(criterion: str | float, n: int, features: int) -> float:
+    if is_corrected(criterion):
+        raise InputError("criterion 'aicc' estimates the noise, and the theory takes it as known. Use 'aic'.")
+    return feature_price(criterion, n, features)
 
 
 def _variances(n: int, m: int, sigma: float, source_sigma: float | None) -> Floats:
@@ -107,7 +113,7 @@ def _paired(beta: Any, delta: Any) -> tuple[Floats, Floats]:
 def _per_feature(beta: Any, delta: Any, n: int, variances: Floats, criterion: str | float) -> Floats:
     beta, delta = _paired(beta, delta)
     means = np.array([beta.ravel(), (beta + delta).ravel()])[: len(variances)]
-    coupling, penalty = paper_rule(means, variances[:, None], feature_price(criterion, n, beta.size))
+    coupling, penalty = paper_rule(means, variances[:, None], _price(criterion, n, beta.size))
     found = [_moments(mean, variances, tie, penalty) for mean, tie in zip(means.T, coupling, strict=True)]
     return np.array(found).T.reshape(2, *beta.shape)
 

@@ -10,6 +10,7 @@ from .._core.task import Task, stack_factors
 from .._core.triangles import invert_triangle, triangulate
 
 _LARGEST_THRESHOLD = 0.03
+_PANEL = 48
 _UNSEEN = 1e-10
 
 
@@ -32,14 +33,19 @@ def gram_schmidt(tasks: Sequence[Task], order: Ints) -> Directions:
     lengths = np.linalg.norm(residuals, axis=1)
     shortest = np.minimum(0.001 * np.sqrt(rows), _LARGEST_THRESHOLD)[:, None] * lengths
     kept, skipped = [], []
-    for position, column in enumerate(order.tolist()):
-        length = np.linalg.norm(residuals[:, :, position], axis=1)
-        if (length <= shortest[:, position]).any():
-            skipped.append(column)
-            continue
-        kept.append(column)
-        unit, later = ((residuals[:, :, position] / length[:, None])[:, :, None], residuals[:, :, position + 1 :])
-        later -= unit * (unit.transpose(0, 2, 1) @ later)
+    for start in range(0, len(order), _PANEL):  # by panels, so that most of the work is in matrix products
+        panel, later = residuals[:, :, start : start + _PANEL], residuals[:, :, start + _PANEL :]
+        for position, column in enumerate(order[start : start + _PANEL].tolist()):
+            unit, rest = panel[:, :, position : position + 1], panel[:, :, position + 1 :]
+            length = np.linalg.norm(unit, axis=1, keepdims=True)
+            if (length[:, 0, 0] <= shortest[:, start + position]).any():
+                skipped.append(column)
+                unit[:] = 0
+            else:
+                kept.append(column)
+                unit /= length
+                rest -= unit * (unit.mT @ rest)
+        later -= panel @ (panel.mT @ later)
     bases = np.zeros((len(tasks), tasks[0].features, len(kept)))
     estimates, rss = np.zeros((len(tasks), len(kept))), np.zeros(len(tasks))
     for t, task in enumerate(tasks):

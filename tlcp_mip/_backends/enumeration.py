@@ -1,6 +1,7 @@
 """Try every allowed subset. It uses no bound, so it is the yardstick for the other back ends."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from .._core.forms.dense import DenseForm, too_large_for_dense
 from .._core.problem import Problem, rules_of
 from .._core.rules import FREE, IN, Rules
 from .._kernels.subsets import Walk, visit
+from .._search.forward import Forward
+from .._search.frontier import Claim
 from .._search.parts import Parts
 from .._search.run import Run
 from .._search.settings import Settings
@@ -34,19 +37,34 @@ class Enumeration:
         )
 
     def close_parts(self, run: Run[DenseForm]) -> None:
-        parts, incumbents = Parts(run), run.incumbents
+        parts = Parts(run)
         parts.warm_start()
         for claim in run.claims():
-            walk = _walk(run.form, claim.state)
-            while claim.is_open and not run.monitor.must_stop():
-                ranking = incumbents.snapshot()
-                done = visit(walk, run.rules, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS)
-                incumbents.merge(ranking)
-                if done:
-                    claim.close(math.inf)
+            for _ in (_build_up if run.form.singular else _take_apart)(run, claim):
                 run.record()
+                if run.monitor.must_stop():
+                    break
+            else:
+                claim.close(math.inf)
         if not run.frontier.finished:
             parts.polish()
+
+
+def _take_apart(run: Run[DenseForm], claim: Claim) -> Iterator[None]:
+    """Yields between steps. It needs a regular triangle."""
+    walk, incumbents, done = _walk(run.form, claim.state), run.incumbents, False
+    while not done:
+        yield
+        ranking = incumbents.snapshot()
+        done = visit(walk, run.rules, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS)
+        incumbents.merge(ranking)
+
+
+def _build_up(run: Run[DenseForm], claim: Claim) -> Iterator[None]:
+    forward = Forward(run, claim)
+    while forward.open_nodes:
+        yield
+        forward.advance()
 
 
 def _is_within_reach(rules: Rules, tasks: int) -> bool:

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from .._core.forms.arrow import ArrowForm
+from .._core.forms.dense import MAX_FEATURES, too_large_for_dense
 from .._core.forms.protocol import flipped
 from .._core.problem import Problem, rules_of
 from .._core.rules import FREE, IN, OUT
 from .._search.frontier import Claim
 from .._search.run import Run
 from .._search.settings import Settings
-from .protocol import linear_rules_refusal
 
 
 class ManyTaskSearch:
@@ -24,7 +24,7 @@ class ManyTaskSearch:
         # From about here, factorising the dense form takes longer than a time limit may be overrun.
         tasks, variables = problem.n_tasks, problem.n_tasks * rules_of(problem).candidates
         if self._preferred or (tasks >= 40 and variables > 1_200) or (tasks >= 6 and variables > 2_500):
-            return linear_rules_refusal(problem)
+            return None if rules_of(problem).candidates <= MAX_FEATURES else too_large_for_dense(problem)
         return "With so few tasks, the dense search is faster."
 
     def close_parts(self, run: Run[ArrowForm]) -> None:

@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from .._bounds.part import Part
+from .._bounds.tangle import Tangle
 from .._core.errors import InputError, SolverError
 from .._core.forms.dense import DenseForm, too_large_for_dense
 from .._core.problem import Problem
@@ -59,7 +60,9 @@ class MipBackend:
         _fill_places(run)
         with contextlib.suppress(_StoppedError):
             for claim in run.claims():
-                if (part := parts.open(claim)) is not None and (model := self._build(run, claim, part)) is not None:
+                if isinstance(part := parts.open(claim), Tangle):
+                    parts.untangle(claim, part)
+                elif part is not None and (model := self._build(run, claim, part)) is not None:
                     self._close(run, parts, claim, model)
         best = run.incumbents.best
         run.allowance = _SOLVER_NOISE * max(run.problem.penalty / 2, best / 100 if math.isfinite(best) else 0)

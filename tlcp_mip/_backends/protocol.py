@@ -3,7 +3,7 @@
 from typing import Protocol, TypeVar
 
 from .._core.forms.protocol import Form
-from .._core.problem import Problem, rules_of
+from .._core.problem import Problem
 from .._search.run import Run
 
 _Form = TypeVar("_Form", bound=Form)
@@ -21,9 +21,3 @@ class Backend(Protocol[_Form]):
 
     def close_parts(self, run: Run[_Form]) -> None:
         """Take claims from the run, and close each with its bound or hand it back, until none is left or it stops."""
-
-
-def linear_rules_refusal(problem: Problem) -> str | None:
-    if not rules_of(problem).has_constraints:
-        return None
-    return "The search does not take linear constraints. Use solver='highs' or 'enumerate'."

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._bounds.checks import find_fault
+from .._bounds.remarks import dependence_notes
 from .._core.blas import single_threaded_blas
 from .._core.forms.protocol import Form
 from .._core.problem import Problem
 from .._core.result import Result, Status
 from .._core.rules import OUT
+from .._kernels.ranking import tie_width
 from .._search.monitor import Monitor
 from .._search.run import Run
 from .._search.settings import Settings
@@ -89,7 +91,12 @@ def _conclude(run: Run[Form], solver: str) -> Result:
     bound = min(float(floor + bound), objective)
     run.monitor.record(objective, bound)
     notes = [*run.problem.notes, *run.notes]
-    return Result(status, support, coef, objective, bound, solver, run.monitor.seconds, best, run.monitor.trace, notes)
+    if best and run.form.singular and not run.settings.is_step:
+        tolerance = tie_width(values[0], incumbents.rounding)
+        notes += dependence_notes(run.form, selections[0], incumbents.fit(selections[0]), tolerance)
+    return Result(
+        status, support, coef, objective, bound, solver, run.monitor.seconds, best, run.monitor.trace, notes, run.nodes
+    )
 
 
 def _verdict(run: Run[Form], values: list[float]) -> tuple[Status, float]:

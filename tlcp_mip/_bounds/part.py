@@ -1,19 +1,17 @@
 """The problem with some units decided, in coordinates free of the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._core.arrays import Floats, Ints, Mask, block_starts
-from .._core.forms.dense import DenseForm
+from .._core.forms.dense import DenseForm, Projection
 from .._core.rules import FREE, IN, OUT
-from .._core.triangles import invert_triangle
+from .._core.triangles import invert_triangle, triangulate
+from .._kernels.dependence import LEAST_EIGENVALUE
 from .._kernels.linalg import orthonormalise_blocks
 from .closed_form import separable_minimum
-
-# Every drop cost computed from C has a relative error of about 1e-16 over C's least eigenvalue.
-_LEAST_EIGENVALUE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +31,39 @@ class Part:
     sizes: Ints  # their numbers of columns
     starts: Ints  # their first variables
     chosen: int  # columns that are in
+    null: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # only in the search's view of a tangle
 
     @classmethod
     def of(cls, form: DenseForm, state: Ints) -> "Part":
-        rules = form.rules
-        if ((state == OUT) == (rules.state == OUT)).all():
-            loss, root, rhs = 0.0, form.inverse[form.variables(state == FREE)], form.rhs
-        else:
-            inside = form.variables(state == IN)
-            reduced = form.reduce(inside, form.variables(state == FREE))[len(inside) :, len(inside) :]
-            loss, root, rhs = (float(reduced[-1, -1] ** 2), invert_triangle(reduced[:-1, :-1]), reduced[:-1, -1])
+        """In a singular form, the free units must not depend on each other. `divide` finds out whether they do."""
+        if form.inverse is None:
+            return cls.of_projection(form, state, form.project(state))
+        if ((state == OUT) == (form.rules.state == OUT)).all():
+            return cls._of_root(form, state, 0.0, form.inverse[form.variables(state == FREE)], form.rhs)
+        inside = form.variables(state == IN)
+        return cls._of_triangle(
+            form, state, form.reduce(inside, form.variables(state == FREE))[len(inside) :, len(inside) :]
+        )
+
+    @classmethod
+    def of_projection(cls, form: DenseForm, state: Ints, projection: Projection) -> "Part":
+        """A variable that adds nothing gets a direction of its own, along which there is nothing to gain."""
+        columns, response, idle = projection
+        system = np.zeros((len(response) + int(idle.sum()), len(idle) + 1), order="F")
+        system[: len(response), :-1], system[: len(response), -1] = columns, response
+        system[np.arange(len(response), len(system)), idle.nonzero()[0]] = 1
+        return cls._of_triangle(form, state, triangulate(system))
+
+    @classmethod
+    def _of_triangle(cls, form: DenseForm, state: Ints, reduced: Floats) -> "Part":
+        return cls._of_root(
+            form, state, float(reduced[-1, -1] ** 2), invert_triangle(reduced[:-1, :-1]), reduced[:-1, -1]
+        )
+
+    @classmethod
+    def _of_root(cls, form: DenseForm, state: Ints, loss: float, root: Floats, rhs: Floats) -> "Part":
         root = np.ascontiguousarray(root)
-        units, sizes, starts, chosen = _layout(form, state)
+        units, sizes, starts, chosen = layout(form, state)
         orthonormalise_blocks(root, starts)
         return cls(form, state, loss, root, root @ rhs, root @ root.T, units, sizes, starts, chosen)
 
@@ -54,7 +73,7 @@ class Part:
         state[self.units[inside]] = IN
         rows = self.spread(~inside).nonzero()[0]
         root, beta, cov = self.root[rows], self.beta[rows], self.cov[rows][:, rows]
-        return Part(self.form, state, self.loss, root, beta, cov, *_layout(self.form, state))
+        return Part(self.form, state, self.loss, root, beta, cov, *layout(self.form, state))
 
     @property
     def value(self) -> float:
@@ -78,12 +97,6 @@ class Part:
     def per_unit(self, per_variable: Floats) -> Floats:
         return np.add.reduceat(per_variable, self.starts[:-1]) if len(self.units) else per_variable
 
-    def limits(self) -> tuple[Floats, Floats, Floats]:
-        """The rules as `(matrix, lower, upper)` on the free units."""
-        rules = self.form.rules
-        fixed, slack = rules.matrix @ (self.state == IN), rules.slack
-        return rules.matrix.take(self.units, axis=1), rules.lower - fixed - slack, rules.upper - fixed + slack
-
     def closed_form_bound(self) -> float:
         """The closed form after replacing C by L·I ⪰ C. It is exact for orthogonal designs, where L = 1."""
         problem, rules = self.form.problem, self.form.rules
@@ -94,11 +107,20 @@ class Part:
     def fragile_unit(self) -> int | None:
         """A unit that takes part in a near dependence, if C is too ill conditioned to work with."""
         shifted = self.cov.copy()
-        shifted.flat[:: len(shifted) + 1] -= _LEAST_EIGENVALUE
-        failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)[1]
-        return int(self.units[self.starts.searchsorted(failed - 1, side="right") - 1]) if failed else None
+        shifted.flat[:: len(shifted) + 1] *= 1 - LEAST_EIGENVALUE
+        if len(self.null):  # the search checks the variables that null vectors move once they no longer do
+            moved = self.null.any(axis=0)
+            shifted[moved], shifted[:, moved], shifted[moved, moved] = 0, 0, 1
+        factor, failed = lapack.dpotrf(shifted.T, clean=False)
+        if not failed:
+            return None
+        # The last variable is nearly a mix of those before it. Deciding the one with the largest share restores most.
+        last = failed - 1
+        shares = np.append(lapack.dpotrs(factor[:last, :last], shifted[last, :last])[0] if last else [], 1)
+        variable = np.abs(shares * np.sqrt(shifted.diagonal()[:failed])).argmax()
+        return int(self.units[self.starts.searchsorted(variable, side="right") - 1])
 
 
-def _layout(form: DenseForm, state: Ints) -> tuple[Ints, Ints, Ints, int]:
+def layout(form: DenseForm, state: Ints) -> tuple[Ints, Ints, Ints, int]:
     sizes, units = form.rules.sizes, (state == FREE).nonzero()[0]
     return units, sizes[units], block_starts(sizes[units] * form.problem.n_tasks), int(sizes @ (state == IN))

@@ -12,6 +12,7 @@ from .._fitting.exact import fit_exact, tune_ready
 from .._fitting.runners_up import RUNNERS_UP_SECONDS, find_runners_up
 from .._model.saved import to_json
 from .._model.summary import render_summary
+from .._tuning.criteria import is_per_subset
 from .loading import files_of, load, read_options
 from .modelling import data_of, fit_options
 from .options import Inputs, Method, Modelling, Reading, Solving, Tuning
@@ -74,6 +75,8 @@ def run_export(inputs: Inputs, modelling: Modelling, reading: Reading, output: s
     check_outputs([output], files_of(inputs))
     data = data_of(load(inputs, reading))
     options = fit_options(modelling, Solving(), data.names)
+    if is_per_subset(options.criterion, options.noise_variance):
+        raise InputError("With the noise estimated per subset, the objective is not quadratic. Export another one.")
     problem = tune_ready(make_ready(data, options), options).problem
     export_model(problem, output)
     tell([*problem.notes, f"Wrote {output}."])

@@ -1,10 +1,13 @@
 """From a command's options and tables to what the fitting functions take."""
 
+from typing import Any
+
 from .._core.errors import InputError
 from .._core.task import task_name
 from .._fitting.data import Data, TaskTable
 from .._fitting.options import Options
 from .._tables.assemble import Assembled, split_names
+from .._tuning.criteria import is_per_subset
 from .options import Modelling, Solving
 
 
@@ -15,21 +18,23 @@ def criterion_of(text: str) -> str | float:
         return text
 
 
-def fit_options(modelling: Modelling, solving: Solving, names: list[str], best: int = 1) -> Options:
+def _noise_of(text: str | None) -> Any:
+    if text is None or is_per_subset("", text):
+        return text
     try:
-        noise = (
-            None if modelling.noise_variance is None else [float(part) for part in modelling.noise_variance.split(",")]
-        )
+        numbers = [float(part) for part in text.split(",")]
     except ValueError as error:
-        raise InputError(
-            f"--noise-variance is {modelling.noise_variance!r}. Pass a number, or one per task."
-        ) from error
+        raise InputError(f"--noise-variance is {text!r}. Pass a number, one per task, or per-subset.") from error
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def fit_options(modelling: Modelling, solving: Solving, names: list[str], best: int = 1) -> Options:
     return Options(
         criterion=criterion_of(modelling.criterion),
         tuning=str(modelling.tuning),
         max_dissimilarity=modelling.max_dissimilarity,
         fit_intercept=modelling.intercept,
-        noise_variance=noise[0] if noise and len(noise) == 1 else noise,
+        noise_variance=_noise_of(modelling.noise_variance),
         include=split_names(modelling.include or [], names),
         exclude=split_names(modelling.exclude or [], names),
         groups=[split_names([group], names) for group in modelling.group or []],

@@ -33,7 +33,7 @@ JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object.")]
 ReportPath = Annotated[str | None, Option(metavar="FILE.html", help="Write a self-contained HTML report.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the random draws.")]
 TrainRows = Annotated[int | None, Option(min=2, help="Target rows in each fit.")]
-CriterionName = Annotated[str, Option(help="cp, aic, bic, hq, ric, or the price of a feature.")]
+CriterionName = Annotated[str, Option(help="cp, aic, aicc, bic, hq, ric, or the price of a feature.")]
 TimeLimit = Annotated[float | None, Option(min=0, metavar="SECONDS", help="Stop a solve with the best subset so far.")]
 
 
@@ -69,7 +69,9 @@ class Inputs:
 class Modelling:
     criterion: CriterionName = "cp"
     tuning: Annotated[Tuning, Option(help="evidence predicts better with few rows.")] = Tuning.AUTO
-    noise_variance: Annotated[str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task.")] = None
+    noise_variance: Annotated[
+        str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task. per-subset gives R's AIC and BIC.")
+    ] = None
     max_dissimilarity: Annotated[float, Option(min=0, help="Leave out sources further off; inf keeps all.")] = 3.0
     intercept: Annotated[bool, Option(help="Give each task an intercept.")] = True
     include: Annotated[Words, Option(metavar="A,B", help="These must be selected.")] = None

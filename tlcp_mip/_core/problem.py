@@ -12,7 +12,6 @@ from .errors import InputError
 from .rules import IN, OUT, Rules, column_indices, linear_constraint, make_rules
 from .task import as_tasks
 
-MAX_FEATURES = 5_000
 _LARGEST_TERM = 1e150  # products of two must not overflow
 
 
@@ -59,7 +58,6 @@ class Problem:
     def __post_init__(self) -> None:
         tasks = as_tasks(self.tasks)
         count, features = len(tasks), tasks[0].features
-        require_exact_size(features)
         include = column_indices(self.include, features, "include")
         exclude = column_indices(self.exclude, features, "exclude")
         if len(self.names) not in (0, features):
@@ -123,14 +121,6 @@ def stiffness(problem: Problem) -> Floats:
     """The coefficient of each v_tj², shape (tasks, features). A lone task is rigidly tied to w_0."""
     shape = (problem.n_tasks, problem.n_features)
     return np.full(shape, problem.coupling / 2 if problem.n_tasks > 1 else np.inf)
-
-
-def require_exact_size(features: int) -> None:
-    if features > MAX_FEATURES:
-        raise InputError(
-            f"There are {features:,} features, and the exact method takes at most {MAX_FEATURES:,}. "
-            "Use the approximate estimators (--method cutoff), or pass fewer columns."
-        )
 
 
 def non_negative(value: Any, what: str) -> float:

@@ -31,6 +31,7 @@ class Result:
         seconds: Wall time, without the one-off compilation.
         best: The `n_best` lowest `(objective, support)` pairs, best first.
         trace: `(seconds, objective, bound)` as the solve went on.
+        nodes: Branch-and-bound nodes visited, or subsets enumerated.
     """
 
     status: Status
@@ -43,14 +44,15 @@ class Result:
     best: list[tuple[float, Ints]] = field(default_factory=list, repr=False)
     trace: list[tuple[float, float, float]] = field(default_factory=list, repr=False)
     notes: list[str] = field(default_factory=list, repr=False)
+    nodes: int = field(default=0, repr=False)
 
     @property
     def gap(self) -> float:
-        """(objective − bound) / objective."""
+        """(objective − bound) / |objective|."""
         return relative_gap(self.objective, self.bound)
 
 
 def relative_gap(objective: float, bound: float) -> float:
     if bound >= objective:
         return 0.0
-    return (objective - bound) / objective if math.isfinite(objective) else math.inf
+    return (objective - bound) / abs(objective) if objective and math.isfinite(objective) else math.inf

@@ -26,6 +26,7 @@ class Rules(NamedTuple):
     sizes: Ints
     state: Ints
     matrix: Floats
+    margins: Floats  # how far rounding may have moved each entry
     lower: Floats
     upper: Floats
 
@@ -54,7 +55,7 @@ class Rules(NamedTuple):
     @property
     def slack(self) -> Floats:
         """The most that rounding can move each row. Relaxations widen the limits by it."""
-        slack: Floats = ROUNDING * np.abs(self.matrix).sum(axis=1)
+        slack: Floats = self.margins.sum(axis=1)
         return slack
 
     def allows(self, selection: Mask) -> bool:
@@ -72,11 +73,15 @@ class Rules(NamedTuple):
         """False if one row alone rules out every completion of `state`."""
         if not self.has_constraints:
             return bool(self.sizes @ (state == IN) <= self.max_size and self.sizes @ (state != OUT) >= self.min_size)
-        margin = ROUNDING * np.abs(self.matrix)  # only the terms in a sum can round it
-        low, high, free = self.matrix - margin, self.matrix + margin, state == FREE
+        low, high, free = self.matrix - self.margins, self.matrix + self.margins, state == FREE
         least = low @ (state == IN) + np.minimum(low, 0) @ free
         most = high @ (state == IN) + np.maximum(high, 0) @ free
         return bool(((least <= self.upper) & (most >= self.lower)).all())
+
+    def on_free_units(self, state: Ints) -> tuple[Floats, Floats, Floats]:
+        """`(matrix, lower, upper)` for the free units, with the limits widened for rounding."""
+        fixed, slack = self.matrix @ (state == IN), self.slack
+        return self.matrix.compress(state == FREE, axis=1), self.lower - fixed - slack, self.upper - fixed + slack
 
     def support(self, selection: Mask) -> Ints:
         return selection[self.unit_of].nonzero()[0]
@@ -88,12 +93,16 @@ class Rules(NamedTuple):
 
     def with_rows(self, rows: Floats, lower: Floats, upper: Floats) -> "Rules":
         """These rules and more, which are given with one coefficient per column."""
-        merged = np.zeros((len(rows), len(self.sizes)))
+        merged, margins = np.zeros((2, len(rows), len(self.sizes)))
         np.add.at(merged.T, self.unit_of, rows.T)
+        np.add.at(margins.T, self.unit_of, ROUNDING * np.abs(rows.T))
+        cancelled = np.abs(merged) <= margins
+        merged[cancelled] = margins[cancelled] = 0
         scale = np.abs(merged).max(axis=1, initial=0)
         scale[scale == 0] = 1
         return self._replace(
             matrix=np.vstack([self.matrix, merged / scale[:, None]]),
+            margins=np.vstack([self.margins, margins / scale[:, None]]),
             lower=np.append(self.lower, lower / scale),
             upper=np.append(self.upper, upper / scale),
         )
@@ -106,7 +115,8 @@ class Rules(NamedTuple):
         origin = labels[np.unique(unit_of, return_index=True)[1]]
         sizes, stays = np.bincount(unit_of), origin >= 0
         matrix = np.vstack([sizes, np.where(stays, self.matrix[1:, origin], 0)])
-        return Rules(unit_of, sizes, np.where(stays, self.state[origin], OUT), matrix, self.lower, self.upper)
+        state, margins = np.where(stays, self.state[origin], OUT), np.where(stays, self.margins[:, origin], 0)
+        return Rules(unit_of, sizes, state, matrix, margins, self.lower, self.upper)
 
 
 def agrees(state: Ints, selection: Mask) -> bool:
@@ -127,7 +137,8 @@ def make_rules(
                 f"Column {column} is included, but it or its group is also excluded. Remove one of the two."
             )
         state[unit_of[column]] = IN
-    rules = Rules(unit_of, sizes, state, sizes[None].astype(float), *_size_limits(min_size, max_size, sizes, state))
+    counts = sizes[None].astype(float)
+    rules = Rules(unit_of, sizes, state, counts, 0 * counts, *_size_limits(min_size, max_size, sizes, state))
     for rows in linear_rows(constraints, features):
         rules = rules.with_rows(*rows)
     return rules

@@ -6,6 +6,7 @@ from .._fitting.approximate import fit_approximate
 from .._fitting.data import Data
 from .._fitting.fitted import Fitted
 from .._fitting.options import Options
+from .._tuning.criteria import is_corrected, is_per_subset
 from .base import Regressor
 
 
@@ -78,4 +79,10 @@ class ApproximateTLCpRegressor(_ApproximateRegressor):
 def approximation_of(exact: Regressor, cutoff: bool) -> ApproximateTLCpRegressor:
     """The approximate estimator with the settings that it shares with an exact one."""
     shared = exact.get_params().keys() & ApproximateTLCpRegressor().get_params().keys()
-    return ApproximateTLCpRegressor(cutoff=cutoff, **{name: getattr(exact, name) for name in shared})
+    settings = {name: getattr(exact, name) for name in shared}
+    if is_per_subset(settings["criterion"], settings["noise_variance"]):  # the nearest that the method has
+        settings |= {
+            "noise_variance": None,
+            "criterion": "aic" if is_corrected(settings["criterion"]) else settings["criterion"],
+        }
+    return ApproximateTLCpRegressor(cutoff=cutoff, **settings)

@@ -67,11 +67,12 @@ class CpRegressor(_ExactRegressor):
     """Least squares on the subset of features that minimises Mallows' Cp, or a related criterion.
 
     Args:
-        criterion: "cp", "aic", "bic", "hq", "ric", or the price of a feature in noise variances.
-        tuning: "paper", "evidence", or "auto": the paper's rule unless there are too few rows for it.
+        criterion: "cp", "aic", "aicc", "bic", "hq", "ric", or the price of a feature in noise variances.
+        tuning: "paper", "evidence", or "auto": the paper's rule unless it lacks rows or would drop a column.
         fit_intercept: Centre each task on its own.
         standardize: Scale the response, and each column not coded 0/1, to unit variance.
-        noise_variance: Known σ² in the response's units: one number, or one per task.
+        noise_variance: Known σ² in the response's units: one number, or one per task. "per_subset" minimises
+            n·ln(RSS/n) + price·size instead, as R's `step` does. "aicc" implies that.
         include, exclude: Column names or indices.
         groups: Lists of columns that enter together, or one label per column.
         min_size, max_size: Limits on the number of selected columns. Each indicator counts.

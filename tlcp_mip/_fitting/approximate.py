@@ -16,7 +16,7 @@ from .._core.problem import Problem
 from .._core.result import Result, Status
 from .._core.wording import listing
 from .._tuning.brief import Tuned
-from .._tuning.criteria import feature_price
+from .._tuning.criteria import feature_price, is_per_subset
 from .._tuning.least_squares import full_fits, residual_variances
 from .._tuning.tune import tune_problem
 from .data import Data, Ready, make_ready
@@ -35,6 +35,8 @@ class _Estimate(NamedTuple):
 
 
 def fit_approximate(data: Data, options: Options) -> Fitted:
+    if is_per_subset(options.criterion, options.noise_variance):
+        raise InputError("The approximate method needs one noise variance for all subsets. Use the exact method.")
     started, ready = time.perf_counter(), make_ready(data, options)
     features = len(ready.coding.input_of)
     price = feature_price(options.criterion, ready.tasks[0].task.rows, features)
@@ -76,6 +78,7 @@ def _orthogonalise(ready: Ready, options: Options, price: float) -> _Estimate:
         max_dissimilarity=options.max_dissimilarity,
         labels=[task.label for task in ready.tasks],
         rank_sources=True,
+        needs_full_rank=True,
     )
     problem, tasks, notes = tuned.problem, tuned.problem.tasks, list(tuned.problem.notes)
     full = full_fits(tasks, np.setdiff1d(np.arange(len(names)), problem.exclude))

@@ -8,6 +8,7 @@ import numpy as np
 from .._columns.coding import Coding, learn_coding
 from .._core.arrays import Floats
 from .._core.problem import positive_per_task
+from .._tuning.criteria import is_per_subset
 from .options import Options
 from .prepare import Prepared, Rows, prepare
 
@@ -40,7 +41,7 @@ def make_ready(data: Data, options: Options) -> Ready:
     coding = learn_coding([table.X for table in data.tables], data.names, centre, notes)
     rows = [Rows(table.label, coding.encode(table.X, table.label), table.y, table.weights) for table in data.tables]
     given = prepare(rows, centre, bool(options.standardize), notes)
-    if options.noise_variance is not None:
+    if options.noise_variance is not None and not is_per_subset(options.criterion, options.noise_variance):
         noise = positive_per_task(options.noise_variance, len(given), "noise_variance")
         noise = noise / [task.variance_unit for task in given]
     usable = _with_varying_responses(given, notes)

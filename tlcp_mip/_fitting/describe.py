@@ -14,6 +14,7 @@ from .._core.result import Status
 from .._model.description import Description, SourceDescription, Subset
 from .._tuning.borrowing import task_shares
 from .fitted import Fitted
+from .named_rules import coded_rules
 from .runners_up import RunnersUp
 
 
@@ -25,7 +26,10 @@ def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
     if runners_up.fault is not None:
         warnings.warn(runners_up.fault, stacklevel=2)
         result = dataclasses.replace(
-            result, status=Status.UNVERIFIED, bound=0.0, notes=[*result.notes, runners_up.fault]
+            result,
+            status=Status.UNVERIFIED,
+            bound=0.0 if fitted.per_subset is None else -math.inf,
+            notes=[*result.notes, runners_up.fault],
         )
     with single_threaded_blas(len(names)):
         description = Description(
@@ -49,6 +53,10 @@ def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
             sources=_sources(fitted),
             notes=list(result.notes),
         )
+    if fitted.per_subset is not None:
+        description["noise_variance"] = "per_subset"
+    if dropped := _dropped_inputs(fitted):
+        description["dropped"] = dropped
     if runners_up.seconds is not None:
         description["runners_up_seconds"] = runners_up.seconds
     return description
@@ -56,6 +64,14 @@ def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
 
 def named_subsets(fitted: Fitted, subsets: list[tuple[float, Ints]]) -> list[Subset]:
     return [Subset(objective=objective, selected=fitted.input_names(support)) for objective, support in subsets]
+
+
+def _dropped_inputs(fitted: Fitted) -> list[str]:
+    """The columns that the tuning kept out of the search, wholly or in part, although the user had not."""
+    if fitted.tuned is None or not fitted.tuned.dropped or fitted.result.status is Status.APPROXIMATE:
+        return []
+    excluded = coded_rules(fitted.options, fitted.coding)["exclude"]
+    return fitted.input_names(np.setdiff1d(fitted.tuned.dropped, excluded))
 
 
 def _number(value: float) -> float | None:
@@ -69,11 +85,14 @@ def _losses(fitted: Fitted) -> dict[str, float]:
     if problem is None or result.status is Status.APPROXIMATE:
         return {}
     rules = rules_of(problem)
-    losses = (
-        form_of(problem, fitted.options.settings(1)).flip_changes(rules.selection(result.support))
-        - problem.penalty * rules.sizes
-    )
-    return {problem.names[j]: float(losses[rules.unit_of[j]]) for j in result.support}
+    selection, size = rules.selection(result.support), len(result.support)
+    form = form_of(problem, fitted.options.settings(1))
+    changes, units = form.flip_changes(selection), rules.unit_of[result.support]
+    losses = changes[units] - problem.penalty * rules.sizes[units]
+    if fitted.per_subset is not None:
+        objective = form.floor + form.refit(selection).loss + problem.penalty * size
+        losses = fitted.per_subset.rescore(problem, objective + losses, size - rules.sizes[units]) - result.objective
+    return {problem.names[j]: float(loss) for j, loss in zip(result.support, losses, strict=True)}
 
 
 def _sources(fitted: Fitted) -> list[SourceDescription]:

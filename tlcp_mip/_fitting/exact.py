@@ -1,16 +1,22 @@
 """An exact fit: prepare, tune and solve."""
 
+import dataclasses
+import math
+
 from .._backends.solve import prove
 from .._core.blas import single_threaded_blas
 from .._core.errors import InputError, SolverError
 from .._core.problem import Problem
-from .._core.result import Status
+from .._core.result import Result, Status
 from .._tuning.brief import Tuned
+from .._tuning.criteria import feature_price, is_corrected, is_per_subset
+from .._tuning.least_squares import rank_and_rss
 from .._tuning.tune import tune_problem
 from .data import Data, Ready, make_ready
 from .fitted import Fitted
 from .named_rules import coded_rules
 from .options import Options
+from .per_subset import PerSubset, prove_per_subset
 
 
 def fit_exact(data: Data, options: Options) -> Fitted:
@@ -18,21 +24,24 @@ def fit_exact(data: Data, options: Options) -> Fitted:
     with monitor.watching():
         ready = make_ready(data, options)
         with single_threaded_blas(len(data.names)):
-            tuned = tune_ready(ready, options)
-            result = prove(tuned.problem, settings, monitor.nested())
-    if result.status is Status.INFEASIBLE:
-        raise InputError(" ".join(["The rules are infeasible: no subset meets them all. Relax one.", *result.notes]))
-    if not result.best:
-        raise SolverError(f"The solve ended as {result.status} before it found an allowed subset. Give it more time.")
-    return Fitted(ready.coding, ready.tasks, data.response, options, result, tuned, monitor.remaining)
+            criterion = _per_subset(data, ready, options)
+            if criterion is None:
+                tuned = tune_ready(ready, options)
+                result = _require_a_subset(prove(tuned.problem, settings, monitor.nested()))
+            else:
+                problem = _untuned(ready, options)
+                result = _require_a_subset(prove_per_subset(problem, criterion, settings, monitor.nested()))
+                # At the winner's own noise variance, the ordinary AIC or BIC has the same winner.
+                weight = criterion.rows / criterion.rss(result.objective, len(result.support))
+                tuned = Tuned(dataclasses.replace(problem, weights=weight, penalty=criterion.price), "paper", [0], [])
+    return Fitted(ready.coding, ready.tasks, data.response, options, result, tuned, monitor.remaining, criterion)
 
 
 def tune_ready(ready: Ready, options: Options) -> Tuned:
     """The problem that an exact fit solves."""
-    tasks, rules = [prepared.task for prepared in ready.tasks], coded_rules(options, ready.coding)
-    constant = not tasks[0].y.any()
+    constant = not ready.tasks[0].task.y.any()
     return tune_problem(
-        Problem(tasks, names=ready.coding.coded_names, notes=ready.notes, **rules),
+        _untuned(ready, options),
         options.criterion,
         "paper" if constant and options.tuning == "evidence" else options.tuning,
         ready.noise,
@@ -41,3 +50,39 @@ def tune_ready(ready: Ready, options: Options) -> Tuned:
         labels=[prepared.label for prepared in ready.tasks],
         rank_sources=True,
     )
+
+
+def _untuned(ready: Ready, options: Options) -> Problem:
+    tasks, rules = [prepared.task for prepared in ready.tasks], coded_rules(options, ready.coding)
+    return Problem(tasks, names=ready.coding.coded_names, notes=ready.notes, **rules)
+
+
+def _per_subset(data: Data, ready: Ready, options: Options) -> PerSubset | None:
+    if not is_per_subset(options.criterion, options.noise_variance):
+        return None
+    what = "AICc, and noise_variance='per_subset',"
+    if len(data.tables) > 1:
+        raise InputError(f"{what} are for one task. Leave out the sources, or let the tuning estimate the noise.")
+    if options.tuning not in ("auto", "paper"):
+        raise InputError(f"{what} need no tuning. Leave out tuning={options.tuning!r}.")
+    target, centred = ready.tasks[0], bool(options.fit_intercept)
+    if not target.task.y.any():
+        return None
+    rank, rss = rank_and_rss(target.task)
+    spare = target.task.rows - centred - rank
+    return PerSubset(
+        rows=target.task.rows,
+        price=feature_price(options.criterion, target.task.rows, target.task.features),
+        corrected=is_corrected(options.criterion),
+        intercept=centred,
+        unit=target.variance_unit,
+        full_precision=spare / rss if spare > 0 and rss else math.nan,
+    )
+
+
+def _require_a_subset(result: Result) -> Result:
+    if result.status is Status.INFEASIBLE:
+        raise InputError(" ".join(["The rules are infeasible: no subset meets them all. Relax one.", *result.notes]))
+    if not result.best:
+        raise SolverError(f"The solve ended as {result.status} before it found an allowed subset. Give it more time.")
+    return result

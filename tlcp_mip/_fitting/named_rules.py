@@ -1,7 +1,6 @@
 """Rules on the selection, stated with a user's column names."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -9,13 +8,10 @@ import numpy as np
 
 from .._columns.coding import Coding
 from .._columns.matching import find_column
-from .._core.arrays import Floats
 from .._core.errors import InputError
 from .._core.rules import linear_constraint, linear_rows
+from .constraint_text import parse_constraint
 from .options import Options
-
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_EXAMPLE = "Write it like '3*a + 2*b <= 4' or 'a <= b', with `backticks` around an unusual name."
 
 
 def column_positions(columns: Any, names: list[str], what: str) -> list[int]:
@@ -80,50 +76,3 @@ def _group_labels(groups: Any, names: list[str]) -> list[Any]:
                 raise InputError(f"{names[column]} is in two groups. Merge them, or take it out of one.")
             labels[column] = ("group", number)
     return labels
-
-
-def parse_constraint(text: str, names: list[str]) -> Any:
-    """A linear comparison in which each name stands for 1 if that column is selected, else 0."""
-    total, sign, side, relation = np.zeros(len(names) + 1), 1.0, 1.0, None
-    term: Floats | None = None  # like `total`: a coefficient per column, then a constant
-    for kind, token in [*_tokens(text, names), ("sign", "+")]:
-        if kind in ("sign", "relation"):
-            if term is not None:
-                total, term, sign = total + side * sign * term, None, 1.0
-            elif kind == "relation" or token == "+":
-                break
-            if kind == "relation" and relation is not None:
-                break
-            relation, side = (token, -1.0) if kind == "relation" else (relation, side)
-            sign *= -1 if token == "-" else 1
-        elif kind == "number" and term is None:
-            term = np.append(np.zeros(len(names)), float(token))
-        elif kind == "number" and term is not None and term[:-1].any():
-            term = term * float(token)
-        elif kind == "name" and (term is None or not term[:-1].any()):
-            column = find_column(token, names, f"In the constraint {text!r}")
-            term = (np.arange(len(total)) == column) * (1.0 if term is None else term[-1])
-        elif kind != "times" or term is None:
-            break
-    else:
-        if relation is not None:
-            limit = -total[-1]
-            return linear_constraint(
-                total[:-1], -np.inf if relation == "<=" else limit, np.inf if relation == ">=" else limit
-            )
-    raise InputError(f"Cannot read the constraint {text!r}. {_EXAMPLE}")
-
-
-def _tokens(text: str, names: list[str]) -> Iterator[tuple[str, str]]:
-    # Known names are tried whole and longest first, so that PC(t-1) or "wind speed" needs no quoting.
-    known = "|".join(
-        re.escape(name) for name in sorted(names, key=len, reverse=True) if not re.fullmatch(rf"{_NUMBER}|\W*", name)
-    )
-    pattern = re.compile(
-        rf"\s*(?:`(?P<quoted>[^`]+)`|(?P<name>(?:{known or '(?!)'})(?=\s*(?:[-+*<>=]|$)))|(?P<number>{_NUMBER})"
-        r"|(?P<relation><=|>=|==?)|(?P<sign>[-+])|(?P<times>\*)|(?P<unknown>[^\s+*<>=`-]+)|(?P<stray>\S))",
-        re.IGNORECASE,
-    )
-    for match in pattern.finditer(text):
-        kind = str(match.lastgroup)
-        yield "name" if kind in ("quoted", "unknown") else kind, match[kind]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends.solve import prove
 from .._core.arrays import Ints
 from .._core.problem import non_negative
 from .._core.result import Status
@@ -35,7 +34,9 @@ def find_runners_up(fitted: Fitted, count: int, time_limit: float) -> RunnersUp:
         return RunnersUp(first.best[1:], first.status is Status.OPTIMAL)
     monitor = Monitor(min(time_limit, max(fitted.seconds_left, 0)))
     with monitor.watching():
-        second = prove(problem, Settings(n_best=count + 1, threads=fitted.options.threads), monitor)
+        second = fitted.prove(
+            problem, Settings(n_best=count + 1, threads=fitted.options.threads, starts=[first.support]), monitor
+        )
     others = [(objective, support) for objective, support in second.best if not np.array_equal(support, first.support)]
     fault = None
     if second.objective < first.objective - _CONTRADICTION * problem.penalty - 1e-7 * abs(first.objective):

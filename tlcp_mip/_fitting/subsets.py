@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._backends.solve import prove
 from .._core.arrays import Ints
 from .._core.problem import rules_of
 from .._core.result import Result
@@ -18,18 +17,19 @@ from .fitted import Fitted
 def best_subsets(fitted: Fitted, count: int, monitor: Monitor) -> pd.DataFrame:
     assert fitted.problem is not None
     with monitor.watching():
-        return _table(fitted, [prove(fitted.problem, fitted.options.settings(count), monitor)])
+        return _table(fitted, [fitted.prove(fitted.problem, fitted.options.settings(count), monitor)])
 
 
 def size_path(fitted: Fitted, count: int, monitor: Monitor) -> pd.DataFrame:
     """The time limit is for all sizes together. Each may use twice its even share of what is left."""
     assert fitted.problem is not None
     rules, settings, results = rules_of(fitted.problem), fitted.options.settings(count), []
-    sizes = range(max(rules.min_size, int(rules.sizes @ (rules.state == IN))), rules.max_size + 1)
+    largest = rules.max_size if fitted.per_subset is None else min(rules.max_size, fitted.per_subset.largest_size)
+    sizes = range(max(rules.min_size, int(rules.sizes @ (rules.state == IN))), largest + 1)
     with monitor.watching():
         for size in sizes:
             problem = dataclasses.replace(fitted.problem, min_size=size, max_size=size)
-            results.append(prove(problem, settings, monitor.nested(share=min(2 / (sizes.stop - size), 1))))
+            results.append(fitted.prove(problem, settings, monitor.nested(share=min(2 / (sizes.stop - size), 1))))
             if monitor.must_stop():
                 break
     return _table(fitted, results)
@@ -61,10 +61,13 @@ def _statistics(fitted: Fitted, support: Ints) -> dict[str, float]:
     variance = rss * target.y_scale**2 / rows
     deviance = rows * (math.log(2 * math.pi * variance) + 1) - target.log_weights if variance else -math.inf
     defined = rows > parameters and y.any()
+    precision = problem.weights[0] if fitted.per_subset is None else fitted.per_subset.full_precision
+    corrected = fitted.per_subset is not None and fitted.per_subset.corrected
     return {
         "rss": rss * target.variance_unit,
-        "cp": rss * problem.weights[0] - rows + 2 * parameters,
+        "cp": rss * float(precision) - rows + 2 * parameters,
         "aic": deviance + 2 * parameters,
+        **({"aicc": float(deviance + 2 * parameters * rows / (rows - parameters - 1))} if corrected else {}),
         "bic": deviance + math.log(rows) * parameters,
-        "adj_r2": 1 - rss / (y @ y) * (rows - intercept) / (rows - parameters) if defined else math.nan,
+        "adj_r2": 1 - rss / float(y @ y) * (rows - intercept) / (rows - parameters) if defined else math.nan,
     }

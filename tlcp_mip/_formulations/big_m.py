@@ -24,7 +24,10 @@ def linear(coefficients: Floats | Sequence[float], variables: Sequence[Any], con
 
 def objective_unit(part: Part, room: float) -> float:
     """The amount of objective that a model calls 1. It makes the penalty 2, unless that is far out of scale."""
-    penalty, explained = part.form.problem.penalty, explained_by(part)
+    return unit_for(part.form.problem.penalty, explained_by(part), room)
+
+
+def unit_for(penalty: float, explained: float, room: float) -> float:
     stake = min(room, explained)
     unit = max(min(penalty / 2, explained), stake / 1e4 if penalty else stake / 100, penalty / 1e6)
     return unit if unit > 0 else 1.0
@@ -38,8 +41,7 @@ def precision_root(part: Part) -> Floats:
 
 def explained_by(part: Part) -> float:
     """The rise in f when every free unit is dropped."""
-    inside = part.form.reduce(part.form.variables(part.state == IN))
-    return max(float(inside[-1, -1] ** 2) * (1 + 1e-12) - part.loss, 0.0)
+    return max(part.form.refit(part.state == IN).loss * (1 + 1e-12) - part.loss, 0.0)
 
 
 def proven_intervals(part: Part, room: float) -> tuple[Floats, Floats]:
@@ -52,9 +54,9 @@ def proven_intervals(part: Part, room: float) -> tuple[Floats, Floats]:
     return np.maximum(low, part.beta - math.sqrt(room)), np.minimum(high, part.beta + math.sqrt(room))
 
 
-def scaled_intervals(part: Part, room: float, unit: float) -> tuple[Floats, Floats]:
-    """`proven_intervals` in a model's units, rounded outwards to where no solver would drop them."""
-    low, high = (edge / math.sqrt(unit) for edge in proven_intervals(part, room))
+def scaled_intervals(low: Floats, high: Floats, unit: float) -> tuple[Floats, Floats]:
+    """In a model's units, rounded outwards to where no solver would drop them."""
+    low, high = low / math.sqrt(unit), high / math.sqrt(unit)
     low, high = low - _MARGIN * (1 + np.abs(low)), high + _MARGIN * (1 + np.abs(high))
     return np.where(np.abs(low) < _MARGIN, -_MARGIN, low), np.where(np.abs(high) < _MARGIN, _MARGIN, high)
 
@@ -78,7 +80,7 @@ class PartModel:
         self.beta = part.beta / math.sqrt(self.unit)
         self.prices = part.sizes * part.form.problem.penalty / self.unit
         self.model = model = pyo.ConcreteModel()
-        low, high = scaled_intervals(part, room, self.unit)
+        low, high = scaled_intervals(*proven_intervals(part, room), self.unit)
         model.z = pyo.Var(range(len(part.units)), domain=pyo.Binary)
         model.x = pyo.Var(range(len(low)), bounds=lambda _, i: (min(float(low[i]), 0), max(float(high[i]), 0)))
         model.rows = pyo.ConstraintList()
@@ -87,7 +89,7 @@ class PartModel:
         for x, j, least, most in zip(self.x, self.owner, low, high, strict=True):
             self.add(0, [1, -least], [x, self.z[j]], None)
             self.add(None, [1, -most], [x, self.z[j]], 0)
-        for rule in map(tidy_rule, *part.limits()):
+        for rule in map(tidy_rule, *part.form.rules.on_free_units(part.state)):
             if rule is not None and rule[0].any():
                 self.add(rule[1], rule[0], self.z, rule[2])
 

@@ -8,11 +8,23 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .._bounds.part import Part
+from .._core.arrays import Floats
 from .._core.errors import InputError
 from .._core.forms.dense import DenseForm, too_large_for_dense
 from .._core.problem import Problem, rules_of
 from .._core.rules import FREE, IN, OUT, Rules
-from .big_m import PartModel, linear, objective_unit, precision_root, scaled_intervals, tidy_rule
+from .._core.triangles import triangulate
+from .big_m import (
+    PartModel,
+    linear,
+    objective_unit,
+    precision_root,
+    proven_intervals,
+    scaled_intervals,
+    tidy_rule,
+    unit_for,
+)
+from .singular_bounds import intervals_over_bases
 
 
 class QuadraticModel(PartModel):
@@ -47,16 +59,15 @@ def build_model(problem: Problem) -> Any:
 
     `model.z[j]` is 1 if feature j is selected, `model.w[t, j]` is its coefficient in task t, and
     `model.objective` is in the problem's units. The solver sees rescaled coefficients `x` and the
-    residuals `r` that they cause.
+    residuals `r` that they cause. On a singular design the big-M values come from going through its bases;
+    if those are too many, an error says so.
     """
     if not isinstance(problem, Problem):
         raise InputError("build_model takes a Problem. Make one with Problem(...) or tune(...).")
     if refusal := too_large_for_dense(problem):
         raise InputError(refusal)
     form, rules, count = DenseForm(problem), rules_of(problem), problem.n_tasks
-    part = Part.of(form, np.where(rules.state == OUT, OUT, FREE))
-    unit = objective_unit(part, math.inf)
-    low, high = scaled_intervals(part, math.inf, unit)
+    unit, factor, offsets, low, high, to_theta = _singular_coordinates(form) if form.singular else _coordinates(form)
     slots = [(int(j), t) for j in form.columns for t in range(count)]
 
     model = pyo.ConcreteModel(name="TLCp" if count > 1 else "Cp")
@@ -67,8 +78,6 @@ def build_model(problem: Problem) -> Any:
     model.x, model.r = pyo.Var(slots), pyo.Var(slots)
     z, x, r = (list(variable.values()) for variable in (model.z, model.x, model.r))
     model.above, model.below, model.residual = (pyo.Constraint(slots) for _ in range(3))
-    factor = precision_root(part)
-    offsets = factor @ part.beta / math.sqrt(unit)
     for i, slot in enumerate(slots):
         x[i].bounds = (min(float(low[i]), 0), max(float(high[i]), 0))
         model.above[slot] = x[i] >= float(low[i]) * z[slot[0]]
@@ -81,13 +90,42 @@ def build_model(problem: Problem) -> Any:
     )
 
     # x maps to the form's variables unit by unit, and those to the coefficients feature by feature.
-    to_theta = np.where(form.unit_of[:, None] == form.unit_of, form.inverse @ part.root.T, 0) * math.sqrt(unit)
     to_w = np.zeros((count, problem.n_features, len(x)))
     to_w[:, form.columns] = np.einsum("jta,jai->tji", form.to_coef, to_theta.reshape(-1, count, max(len(x), 1)))
     model.w = pyo.Expression(range(count), range(problem.n_features), rule=lambda _, t, j: linear(to_w[t, j], x))
     rows = {row.name: row.expr for row in model.component_data_objects(pyo.Constraint)}
     model._tlcp_origin = Origin(problem, model.objective.expr, rows, [variable.bounds for variable in x + r])
     return model
+
+
+class _Coordinates(NamedTuple):
+    """f = floor + unit·‖factor·x − offsets‖², for x between `low` and `high`. The form's variables are to_theta·x."""
+
+    unit: float
+    factor: Floats  # an upper triangle
+    offsets: Floats
+    low: Floats
+    high: Floats
+    to_theta: Floats
+
+
+def _coordinates(form: DenseForm) -> _Coordinates:
+    assert form.inverse is not None
+    part = Part.of(form, np.where(form.rules.state == OUT, OUT, FREE))
+    unit, factor = objective_unit(part, math.inf), precision_root(part)
+    to_theta = np.where(form.unit_of[:, None] == form.unit_of, form.inverse @ part.root.T, 0) * math.sqrt(unit)
+    low, high = scaled_intervals(*proven_intervals(part, math.inf), unit)
+    return _Coordinates(unit, factor, factor @ part.beta / math.sqrt(unit), low, high, to_theta)
+
+
+def _singular_coordinates(form: DenseForm) -> _Coordinates:
+    unit, reduced = (
+        unit_for(form.problem.penalty, float(form.rhs @ form.rhs), math.inf),
+        triangulate(form.system.copy()),
+    )
+    low, high = scaled_intervals(*intervals_over_bases(form), unit)
+    factor = np.where(np.abs(reduced[:-1, :-1]) > 1e-14, reduced[:-1, :-1], 0)
+    return _Coordinates(unit, factor, reduced[:-1, -1] / math.sqrt(unit), low, high, math.sqrt(unit) * np.eye(len(low)))
 
 
 def _add_rules(model: Any, rules: Rules) -> None:

@@ -5,14 +5,19 @@ from typing import Any
 
 from .._core.arrays import Floats, Ints
 from .._core.rules import FREE, IN, OUT, Rules
+from .dependence import mover
 from .jit import helper, kernel
 from .linalg import sweep_cost
 from .node import FIX, TUNE, Aims, Node, Stack, drop_bound, perspective_bound, settle
 from .perspective import Relaxation
+from .propagation import INFEASIBLE, propagate
 from .ranking import Ranking, allowed, bound_limit, loses_ties, offer, tie
 
 _REVISIT_SHARE = 0.1  # fixing more of a node's units than this earns it a new bound before it branches
-_SCORE_OFFSET = 0.05  # of the price; it lets the tilts decide among units that cost nothing to drop
+# The branching score, tuned on subsets of the real data's columns and on other responses.
+_SCORE_OFFSET = 0.25  # of the price
+_LEAST_CROWDING, _CROWDING_POWER, _TILT_POWER = 0.02, 1.5, 0.25
+_FIRST_REACH = 0.05  # of a tilt, from 0 to 1
 _OVERSHOOT = 1.00001  # the relaxation aims this far past the limit, to clear its own rounding margin
 _WORK_PER_VISIT, _WORK_PER_ENTRY, _WORK_PER_RELAXED, _WORK_PER_PLACE = 1000, 20, 4.0, 10
 
@@ -30,14 +35,21 @@ def explore(
         slot = (progress["end"] - 1) % capacity
         head = stack.heads[slot]
         limit = math.inf if aims.goal == TUNE else bound_limit(ranking, aims.rounding, aims.gap, aims.floor)
-        if _exceeds(head["bound"], limit, progress):
+        if _exceeds(head["bound"], limit, progress) or (
+            aims.goal != TUNE and propagate(stack.state[slot], rules) == INFEASIBLE
+        ):
             progress["end"] -= 1
             continue
         count = settle(stack, slot, aims, node, work.scratch)
+        if count < 0:
+            progress["imprecise"] = 1
+            break
         progress["visits"] += 1
-        progress["work"] += _WORK_PER_VISIT + _WORK_PER_ENTRY * node.starts[count] ** 2
+        progress["work"] += _WORK_PER_VISIT + rules.matrix.size + _WORK_PER_ENTRY * node.starts[count] ** 2
         improved |= _offer_whole(head, stack.state[slot], node, aims, rules, ranking, progress)
-        _bound_by_drop_costs(stack.cov[slot], stack.beta[slot], head, aims, node, work.block)
+        if head["nullity"] and _skip_equals(stack.null[slot], head, stack.state[slot], stack.live[slot], aims, node):
+            continue
+        _bound_by_drop_costs(stack, slot, aims, node, work)
         if (
             not count
             or _exceeds(head["bound"], limit, progress)
@@ -65,9 +77,7 @@ def explore(
         if aims.goal == FIX:
             progress["goal_met"] = not fixed
         else:
-            _branch(
-                stack, slot, node, _choose_unit(stack.state[slot], stack.live[slot], count, aims, node, work, relaxed)
-            )
+            _branch(stack, slot, node, _choose_unit(stack, slot, aims, node, work, relaxed))
     return improved
 
 
@@ -85,10 +95,34 @@ def _offer_whole(head: Any, state: Ints, node: Node, aims: Aims, rules: Rules, r
 
 
 @helper
-def _bound_by_drop_costs(cov: Floats, beta: Floats, head: Any, aims: Aims, node: Node, block: Floats) -> None:
+def _skip_equals(null: Floats, head: Any, state: Ints, live: Ints, aims: Aims, node: Node) -> bool:
+    """Leave out one unit that adds nothing, or only what an earlier one would. True if there was one."""
+    for vector in range(head["nullity"]):
+        moved, last, skippable = 0, 0, True
+        for j in range(head["live"]):
+            for a in range(node.starts[j], node.starts[j + 1]):
+                if null[vector, a] != 0:
+                    moved, last, skippable = moved + 1, j, skippable and aims.skippable[live[j]]
+        if skippable and 0 < moved <= 2 and head["chosen"] + moved - 1 >= aims.min_size:
+            state[live[last]] = OUT
+            return True
+    return False
+
+
+@helper
+def _bound_by_drop_costs(stack: Stack, slot: int, aims: Aims, node: Node, work: Relaxation) -> None:
+    """It also marks the dependent units, and gives a first tilt to those that have none and may."""
+    head, cov, beta, tilt = stack.heads[slot], stack.cov[slot], stack.beta[slot], stack.tilt[slot]
     for j in range(head["live"]):
-        start, width = node.starts[j], node.starts[j + 1] - node.starts[j]
-        node.costs[j] = sweep_cost(cov, beta, start, width, start, 0 * width, block)  # a literal 0 would compile anew
+        start, end = node.starts[j], node.starts[j + 1]
+        work.dependent[j], node.costs[j] = False, 0.0
+        for a in range(start, end):
+            work.dependent[j] |= mover(stack.null[slot], head["nullity"], a) >= 0
+        if not work.dependent[j]:
+            # A literal 0 would have the helper compiled anew.
+            node.costs[j] = sweep_cost(cov, beta, start, end - start, start, 0 * start, work.block)
+            if tilt[start] == 0:
+                tilt[start] = math.copysign(_FIRST_REACH, beta[start]) / math.sqrt(cov[start, start])
     least, most = max(aims.min_size - head["chosen"], 0), aims.max_size - head["chosen"]
     head["bound"] = max(head["bound"], head["value"] + drop_bound(node, head["live"], aims.price, least, most))
 
@@ -115,13 +149,49 @@ def _fix_units(
 
 
 @helper
-def _choose_unit(state: Ints, live: Ints, count: int, aims: Aims, node: Node, work: Relaxation, relaxed: bool) -> int:
-    """The place of the free unit that is dearest to drop, favouring those whose tilts crowd the others."""
-    best, best_score = 0, -1.0
-    for j in range(count):
-        score = (node.costs[j] + _SCORE_OFFSET * aims.price) * (math.sqrt(work.inverse[j, j]) if relaxed else 1.0)
+def _choose_unit(stack: Stack, slot: int, aims: Aims, node: Node, work: Relaxation, relaxed: bool) -> int:
+    """The place of the free unit to branch on.
+
+    Dependent units come first. Then the score is the rise in the bound without the unit, times how much the unit
+    is correlated with the others in C: deciding such a unit frees their tilts.
+    """
+    head, state, live, cov = stack.heads[slot], stack.state[slot], stack.live[slot], stack.cov[slot]
+    best = _least_wanted_dependent(stack.null[slot], head, state, live, aims, node)
+    if best >= 0:
+        return best
+    size, precisions, best_score = node.starts[head["live"]], work.scratch[0], -1.0
+    for j in range(head["live"]):
+        for a in range(node.starts[j], node.starts[j + 1]):
+            precisions[a] = 1 / cov[a, a] if state[live[j]] == FREE and not work.dependent[j] else 0.0
+    for j in range(head["live"]):
+        crowding = 0.0
+        for a in range(node.starts[j], node.starts[j + 1]):
+            squares = 0.0
+            for b in range(size):
+                squares += cov[a, b] * cov[a, b] * precisions[b]
+            crowding += max(squares * precisions[a] - 1, 0.0) / (node.starts[j + 1] - node.starts[j])
+        score = max(node.if_out[j] - head["bound"], 0.0) + _SCORE_OFFSET * aims.price
+        score *= (crowding + _LEAST_CROWDING) ** _CROWDING_POWER * (
+            work.inverse[j, j] ** _TILT_POWER if relaxed else 1.0
+        )
         if state[live[j]] == FREE and not score <= best_score:
             best, best_score = j, score
+    return best
+
+
+@helper
+def _least_wanted_dependent(null: Floats, head: Any, state: Ints, live: Ints, aims: Aims, node: Node) -> int:
+    """In the largest dependent set, or -1 if there is none. Its IN side pays a price for little, and soon closes."""
+    best, largest = -1, 1
+    for vector in range(head["nullity"]):
+        members, least_wanted = 0, -1
+        for j in range(head["live"]):
+            if null[vector, node.starts[j]] != 0 and state[live[j]] == FREE:
+                members += 1
+                if least_wanted < 0 or aims.reluctance[live[j]] > aims.reluctance[live[least_wanted]]:
+                    least_wanted = j
+        if members > largest:
+            best, largest = least_wanted, members
     return best
 
 
@@ -151,6 +221,9 @@ def _exceeds(bound: float, limit: float, progress: Any) -> bool:
 def _copy(stack: Stack, slot: int, child: int, size: int) -> None:
     for a in range(size):
         stack.beta[child, a], stack.tilt[child, a] = stack.beta[slot, a], stack.tilt[slot, a]
+        stack.spread[child, a] = stack.spread[slot, a]
+        for vector in range(stack.heads[slot]["nullity"]):
+            stack.null[child, vector, a] = stack.null[slot, vector, a]
         for b in range(size):
             stack.cov[child, a, b] = stack.cov[slot, a, b]
     for unit in range(stack.state.shape[1]):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask, Records
 from .._core.rules import FREE, IN
+from .dependence import GONE, exchange, is_well_conditioned, mover
 from .jit import helper
 from .linalg import sweep
 from .perspective import Relaxation, factorise, shortfall, stretch, turn
@@ -14,6 +15,7 @@ from .perspective import Relaxation, factorise, shortfall, stretch, turn
 TUNE, FIX, PROVE = 0, 1, 2  # Aims.goal: the root's tilts only; also fix units there; also branch
 
 # Tuned on the benchmark ladder, on seeds from 100 up.
+_BARRIER = 0.25  # as a share of the price, over the root of the number of units
 _PASSES = 6  # over the tilts, at most, in an ordinary node
 _PATIENCE = 3.0  # stop passing when this many repeats of the last gain would not close the node
 _ANNEALING = 0.3  # each extra pass that is still to come raises the barrier by this share
@@ -33,6 +35,7 @@ HEAD = np.dtype(
         ("live", np.int64),  # units that still have rows
         ("chosen", np.int64),  # columns that are in
         ("extra_passes", np.int64),  # over the tilts, still to come
+        ("nullity", np.int64),  # null vectors
     ]
 )
 PROGRESS = np.dtype(
@@ -40,6 +43,7 @@ PROGRESS = np.dtype(
         ("oldest", np.int64),  # the open nodes are those from here up to `end`, modulo the slots
         ("end", np.int64),
         ("goal_met", np.int64),  # of a tree that does not branch
+        ("imprecise", np.int64),  # the top node has to be factorised afresh
         ("visits", np.int64),
         ("work", float),  # multiply-adds, roughly
         ("lowest_discarded", float),
@@ -57,6 +61,8 @@ class Stack(NamedTuple):
     cov: Floats
     beta: Floats
     tilt: Floats
+    null: Floats
+    spread: Floats
     state: Ints
     live: Ints
     heads: Records  # a HEAD per slot
@@ -74,10 +80,11 @@ class Aims(NamedTuple):
     rounding: float
     gap: float
     floor: float
-    barrier: float  # as a share of the price
     smallest_relaxed: int
     largest_relaxed: int
     goal: int
+    skippable: Mask  # units that may be left out wherever an earlier one, or none, fits as well
+    reluctance: Floats  # how little good selections want each unit
 
 
 class Node(NamedTuple):
@@ -90,39 +97,60 @@ class Node(NamedTuple):
     costs: Floats
     if_in: Floats
     if_out: Floats
+    factor: Floats
     selection: Mask
 
 
 @helper
 def settle(stack: Stack, slot: int, aims: Aims, node: Node, scratch: Floats) -> int:
-    """Apply the node's pending decisions. Returns the number of free units."""
-    cov, beta, tilt, live = stack.cov[slot], stack.beta[slot], stack.tilt[slot], stack.live[slot]
-    head = stack.heads[slot]
+    """Apply the node's pending decisions. Returns the number of free units, or -1 if too many digits went."""
+    cov, beta, tilt, live, state = (
+        stack.cov[slot],
+        stack.beta[slot],
+        stack.tilt[slot],
+        stack.live[slot],
+        stack.state[slot],
+    )
+    head, null, spread = stack.heads[slot], stack.null[slot], stack.spread[slot]
     count, size, kept, row = head["live"], 0, 0, 0
     for j in range(count):
         size += aims.sizes[live[j]] * aims.tasks
     for j in range(count):
-        unit = live[j]
-        columns = aims.sizes[unit]
+        width = aims.sizes[live[j]] * aims.tasks
+        for a in range(row, row + width * (state[live[j]] != FREE)):
+            if state[live[j]] == IN:
+                spread[a] = GONE
+            elif mover(null, head["nullity"], a) < 0:
+                head["value"] += sweep(cov, beta, size, a, scratch)
+                spread[a] = GONE
+            else:
+                clear = exchange(cov, beta, null, spread, head["nullity"], size, a, scratch)
+                head["nullity"] -= 1
+                if not (
+                    clear and is_well_conditioned(cov, null, spread, head["nullity"], size, node.rows, node.factor)
+                ):
+                    return -1
+        row += width
+    row = 0
+    for j in range(count):
+        unit, columns = live[j], aims.sizes[live[j]]
         width = columns * aims.tasks
-        if stack.state[slot, unit] == FREE:
+        if state[unit] == FREE:
             for a in range(width):
                 node.rows[node.starts[kept] + a] = row + a
             live[kept], node.sizes[kept], node.starts[kept + 1] = unit, columns, node.starts[kept] + width
             kept += 1
-        elif stack.state[slot, unit] == IN:
+        elif state[unit] == IN:
             head["value"] += aims.price * columns
             head["chosen"] += columns
-        else:
-            for a in range(row, row + width):
-                head["value"] += sweep(cov, beta, size, a, scratch)
         row += width
-    if kept < count:
-        for a in range(node.starts[kept]):
-            row = node.rows[a]
-            beta[a], tilt[a] = beta[row], tilt[row]
-            for b in range(node.starts[kept]):
-                cov[a, b] = cov[row, node.rows[b]]
+    for a in range(node.starts[kept] if kept < count else 0):
+        row = node.rows[a]
+        beta[a], tilt[a], spread[a] = beta[row], tilt[row], spread[row]
+        for b in range(node.starts[kept]):
+            cov[a, b] = cov[row, node.rows[b]]
+        for vector in range(head["nullity"]):
+            null[vector, a] = null[vector, row]
     head["live"] = kept
     return kept
 
@@ -175,7 +203,7 @@ def perspective_bound(stack: Stack, slot: int, aims: Aims, node: Node, work: Rel
             break
         if done and (least > 0 or most < columns or root != true_root):
             root = _reprice(root, true_root, least, most, node, count, work)
-        barrier = aims.barrier * root * root * (1 + _ANNEALING * extra)
+        barrier = _BARRIER / math.sqrt(count + 4) * root * root * (1 + _ANNEALING * extra)
         if starts[count] > count and done % 2 == 0 and effort * (2 + starts[count] / count) < _LARGEST_TURN:
             turn(cov, beta, tilt, starts, count, barrier, work)
         else:

@@ -10,7 +10,7 @@ The tilts climb this bound plus barrier · log det M, one unit at a time and eac
 import math
 from typing import NamedTuple
 
-from .._core.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints, Mask
 from .jit import helper
 from .linalg import eliminate
 from .simd import add_rows
@@ -28,6 +28,7 @@ class Relaxation(NamedTuple):
     scratch: Floats
     block: Floats
     weights: Floats  # of the waiting updates
+    dependent: Mask  # units that can have no tilt
 
 
 @helper
@@ -158,6 +159,8 @@ def turn(cov: Floats, beta: Floats, tilt: Floats, starts: Ints, count: int, barr
         for i in range(j):
             inverse[i, j] = inverse[j, i]
     for j in range(count):
+        if work.dependent[j]:
+            continue
         start, size = starts[j], starts[j + 1] - starts[j]
         pivot, multiplier = 1 / inverse[j, j], multipliers[j]
         for i in range(count):

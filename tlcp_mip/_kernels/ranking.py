@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask
-from .._core.rules import FREE, IN, ROUNDING, Rules
+from .._core.rules import FREE, IN, Rules
 from .jit import helper, kernel
 
 _BELOW_INFINITY = 1e300  # so that an infeasible node is closed even before anything is ranked
@@ -22,7 +22,7 @@ def allowed(selection: Mask, rules: Rules) -> bool:
         total, margin = 0.0, 0.0
         for unit in range(len(selection)):
             total += rules.matrix[rule, unit] * selection[unit]
-            margin += ROUNDING * abs(rules.matrix[rule, unit]) * selection[unit]
+            margin += rules.margins[rule, unit] * selection[unit]
         if total - margin > rules.upper[rule] or total + margin < rules.lower[rule]:
             return False
     return True

@@ -29,7 +29,9 @@ class Description(TypedDict):
     rows: int
     features: int
     criterion: str | float
+    noise_variance: NotRequired[str]  # "per_subset", if it was
     tuning: str
+    dropped: NotRequired[list[str]]  # columns that the paper's tuning kept out of the search
     selected: list[str]
     coefficients: dict[str, float]
     intercept: float

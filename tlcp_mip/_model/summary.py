@@ -20,9 +20,15 @@ _UNPROVED = {
 def headline(fit: Description) -> str:
     used = sum(source["used"] for source in fit["sources"])
     method = f"TLCp with {counted(used, 'source')}" if used else "Cp"
+    if "noise_variance" in fit:
+        method = {"aicc": "AICc", "bic": "BIC", "hq": "HQ", "ric": "RIC"}.get(str(fit["criterion"]).lower(), "AIC")
+    among = ""
+    if dropped := fit.get("dropped"):
+        left = f"{fit['features'] - len(dropped)} of the {fit['features']}"
+        among = f" The choice is the best among only {left} columns: the paper's tuning dropped the rest."
     return (
         f"{method} selects {len(fit['selected'])} of {counted(fit['features'], 'feature')} "
-        f"to predict {fit['response']} from {counted(fit['rows'], 'row')}."
+        f"to predict {fit['response']} from {counted(fit['rows'], 'row')}.{among}"
     )
 
 
@@ -32,9 +38,12 @@ def proof(fit: Description) -> str:
         return f"Proved optimal by {fit['solver']} in {fit['seconds']:.2g} s. Objective {objective}."
     if fit["status"] == "approximate":
         return f"Approximate, by the {fit['solver']} method: nothing is proved. Objective {objective}."
+    reach = "there is no bound yet"
+    if fit["bound"] is not None:
+        reach = f"no subset is below {fit['bound']:.8g}" + ("" if fit["gap"] is None else f" (gap {fit['gap']:.2%})")
     return (
         f"Not proved ({fit['status']}): {_UNPROVED[fit['status']]} after {fit['seconds']:.3g} s with {fit['solver']}. "
-        f"Objective {objective}; no subset is below {fit['bound']:.8g} (gap {fit['gap']:.2%})."
+        f"Objective {objective}; {reach}."
     )
 
 
@@ -86,7 +95,8 @@ def source_rows(fit: Description) -> list[list[str]]:
 
 
 def render_summary(fit: Description) -> str:
-    settings = f"Criterion {fit['criterion']}, tuning {fit['tuning']}."
+    noise = "noise estimated per subset" if "noise_variance" in fit else f"tuning {fit['tuning']}"
+    settings = f"Criterion {fit['criterion']}, {noise}."
     blocks = [
         "\n".join(map(printable, [headline(fit), proof(fit), settings])),
         text_table(

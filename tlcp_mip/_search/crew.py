@@ -75,14 +75,15 @@ class Crew:
 
     def _explore(self, claim: Claim, explorer: Explorer) -> None:
         run, step = self._run, 0.0
-        while not run.monitor.must_stop(step if step > _LONG_STEP else 0):
+        while claim.is_open and not run.monitor.must_stop(step if step > _LONG_STEP else 0):
             started = run.monitor.seconds
             improved = explorer.advance()
             step = run.monitor.seconds - started
             if not explorer.open_nodes:
                 claim.close(math.inf)  # the explorer has reported the bounds of what it discarded
-                return
-            if explorer.full or (self._hungry and explorer.open_nodes > 1 and not len(run.frontier)):
+                if run.frontier.finished:
+                    return
+            elif explorer.full or (self._hungry and explorer.open_nodes > 1 and not len(run.frontier)):
                 claim.share(*explorer.pop_oldest())
             claim.raise_bound(explorer.bound())
             if improved and started > self._next_polish:

@@ -11,12 +11,13 @@ from .._kernels.ranking import Ranking, offer, tie_width
 
 
 class Incumbents:
-    def __init__(self, form: Form, places: int) -> None:
+    def __init__(self, form: Form, places: int, ceiling: float = math.inf) -> None:
+        """An empty place has the value `ceiling`, which a selection must be below to get it."""
         self.form, self.rules = form, form.rules
         units = len(self.rules.sizes)
         places = min(places, 2 ** min(units, 62))
         self.ranking = Ranking(
-            values=np.full(places, np.inf), counts=np.full(places, -1), selections=np.zeros((places, units), bool)
+            values=np.full(places, ceiling), counts=np.full(places, -1), selections=np.zeros((places, units), bool)
         )
         self.rounding = 1e-14 * math.sqrt(form.constant)
         self._fits: dict[bytes, Fit] = {}

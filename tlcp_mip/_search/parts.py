@@ -2,36 +2,54 @@
 
 import math
 
+import numpy as np
+
 from .._bounds.closed_form import orthogonal_selection
-from .._bounds.local_search import local_optimum
+from .._bounds.local_search import local_optimum, local_optimum_of_any_rank
 from .._bounds.part import Part
-from .._core.arrays import Mask
+from .._bounds.tangle import Tangle, divide
+from .._core.arrays import Floats, Ints, Mask
 from .._core.forms.dense import DenseForm
-from .._core.rules import IN
+from .._core.rules import IN, OUT
 from .._kernels.ranking import tie_width
 from .frontier import Claim
 from .run import Run
 
 _POLISH_SECONDS = 0.7  # past the time limit, to leave a support that no single move improves
+_ROUGHLY = 1e-6  # of the penalty: a tie, under the slight ridge of the local search
 _WORTH_A_LOCAL_SEARCH = 30  # free units
 
 
 class Parts:
     def __init__(self, run: Run[DenseForm]) -> None:
-        self._run, self._root, self._polished = run, Part.of(run.form, run.rules.state), b""
+        self._run, self._root, self._polished = run, divide(run.form, run.rules.state), b""
+        self._reluctance: tuple[bytes, Floats] = (b"", np.zeros(len(run.rules.sizes)))
 
     def warm_start(self) -> None:
         """The closed form, as if the design were orthogonal, and then local search."""
-        self.improve(self._root, orthogonal_selection(self._run.problem)[self._root.units])
-        self._polished = self._run.incumbents.ranking.selections[0].tobytes()
-        self._run.start_simply()
+        run, root = self._run, self._root
+        start = orthogonal_selection(run.problem)[root.units]
+        if isinstance(root, Tangle):
+            self.improve(root, np.zeros_like(start))
+        if isinstance(root, Part) or run.rules.sizes[root.units] @ start < len(run.form.system) / 2:
+            self.improve(root, start)
+        self._polished = run.incumbents.ranking.selections[0].tobytes()
+        run.start_simply()
 
-    def improve(self, part: Part, start: Mask) -> None:
-        """Local search within the part, from this choice among its free units."""
+    def improve(self, part: Part | Tangle, start: Mask) -> None:
+        """Local search within the part, from this choice among its free units. Only the root may be a tangle."""
         run, selection = self._run, part.state == IN
-        if run.settings.switches.warm_start:
-            tolerance = tie_width(part.value + run.problem.penalty, run.incumbents.rounding)
-            selection = local_optimum(part, start, tolerance, lambda: run.monitor.remaining < -_POLISH_SECONDS)
+
+        def must_stop() -> bool:
+            return run.monitor.remaining < -_POLISH_SECONDS
+
+        tolerance = tie_width(part.value + run.problem.penalty, run.incumbents.rounding)
+        if run.settings.switches.warm_start and isinstance(part, Part):
+            selection = local_optimum(part, start, tolerance, must_stop)
+        elif run.settings.switches.warm_start:
+            selection = local_optimum_of_any_rank(
+                run.form, start, max(tolerance, _ROUGHLY * run.problem.penalty), must_stop
+            )
         run.incumbents.consider(selection)
 
     def polish(self) -> None:
@@ -41,10 +59,52 @@ class Parts:
             self.improve(self._root, best[self._root.units])
             self._polished = self._run.incumbents.ranking.selections[0].tobytes()
 
-    def open(self, claim: Claim) -> Part | None:
-        """The claim as a well-conditioned part. None if it could be closed, or had to be split."""
-        run, incumbents, is_root = self._run, self._run.incumbents, claim.state is self._root.state
-        part = self._root if is_root else Part.of(run.form, claim.state)
+    def open(self, claim: Claim) -> Part | Tangle | None:
+        """The claim as a well-conditioned part, or as a tangle. None if it could be closed, or had to be split."""
+        is_root = claim.state is self._root.state
+        part = self._root if is_root else divide(self._run.form, claim.state)
+        while isinstance(part, Tangle):
+            if claim.close_if_beaten(part.value):
+                return None
+            if (state := self._simplified(part)) is None:
+                return part
+            claim.state, is_root = state, False
+            part = divide(self._run.form, state)
+        return self._open_regular(claim, part, is_root)
+
+    def untangle(self, claim: Claim, tangle: Tangle) -> None:
+        """Split on the dependent unit that good selections want least, so that its IN side soon closes."""
+        run, circuit = self._run, tangle.smallest_circuit()
+        unit = circuit[self.reluctance()[circuit].argmax()]
+        claim.split(unit, tangle.value + run.problem.penalty * run.rules.sizes[unit], tangle.value)
+        run.record()
+
+    def reluctance(self) -> Floats:
+        """Highest for the units that would add least to the incumbent, and lowest for those that it needs most."""
+        run, leader = self._run, self._run.incumbents.leader
+        if leader is not None and leader.tobytes() != self._reluctance[0]:
+            changes = run.form.flip_changes(leader) / run.rules.sizes
+            self._reluctance = leader.tobytes(), -np.abs(changes) - run.problem.penalty * leader
+        return self._reluctance[1]
+
+    def _simplified(self, tangle: Tangle) -> Ints | None:
+        """Its state with more units decided, if any can be without a split."""
+        run, incumbents, state = self._run, self._run.incumbents, tangle.state.copy()
+        limit, sizes = incumbents.cutoff + incumbents.tolerance, run.rules.sizes[tangle.units]
+        too_many = sizes > run.rules.max_size - run.rules.sizes @ (state == IN)
+        state[tangle.units[too_many | (tangle.value + run.problem.penalty * sizes > limit)]] = OUT
+        state[tangle.units[tangle.value + tangle.drop_costs > limit]] = IN
+        if (state != tangle.state).any():
+            return state
+        if run.may_skip_equals:
+            circuit = tangle.smallest_circuit()
+            if len(circuit) == 2 and (unit := tangle.outdone_unit(circuit)) is not None:
+                state[unit] = OUT
+                return state
+        return None
+
+    def _open_regular(self, claim: Claim, part: Part, is_root: bool) -> Part | None:
+        run, incumbents = self._run, self._run.incumbents
         while (needed := part.value + part.drop_costs > incumbents.cutoff + incumbents.tolerance).any():
             part = part.with_units_in(needed)
         claim.state = part.state
@@ -63,7 +123,7 @@ class Parts:
         if not is_root or len(part.units) > _WORTH_A_LOCAL_SEARCH:
             self.improve(part, part.drop_costs > run.problem.penalty * part.sizes)
         # An orthogonal design ends here. Its local optimum is the answer, however many supports tie with it.
-        if incumbents.places == 1 and own_bound >= incumbents.cutoff - incumbents.tolerance:
+        if is_root and incumbents.places == 1 and own_bound >= incumbents.cutoff - incumbents.tolerance:
             self.polish()
             claim.close(own_bound)
             return None

@@ -14,7 +14,6 @@ from .run import Run
 from .tree import Tree
 
 _CLOSE_CALLS = 8  # units that are always left to the solver, which so has the last word
-_CUT_BARRIER = 0.04  # shorter tilts than the search's, since they must serve a whole tree
 
 
 class Presolved(NamedTuple):
@@ -41,7 +40,7 @@ class Presolver:
         margins[state[part.units] == FREE] = -1
         state[part.units[margins.argsort(kind="stable")[:_CLOSE_CALLS]]] = FREE
         part = Part.of(part.form, state)
-        tree = Tree(self._run, part, part.value, goal=TUNE, barrier=_CUT_BARRIER)
+        tree = Tree(self._run, part, part.value, goal=TUNE)
         while not tree.done and not self._must_stop():
             tree.advance()
         root = tree.root()

@@ -20,12 +20,24 @@ class Run(Generic[_Form]):
     def __init__(self, form: _Form, settings: Settings, monitor: Monitor) -> None:
         self.form, self.problem, self.rules = form, form.problem, form.rules
         self.settings, self.monitor = settings, monitor
-        self.incumbents = Incumbents(form, settings.n_best)
+        self.incumbents = Incumbents(form, settings.n_best, settings.ceiling - form.floor)
         self.frontier = Frontier(self.incumbents, settings.gap)
         self.frontier.push(self.rules.state, self.problem.penalty * self.rules.min_size)
         self.allowance = 0.0  # what the back end's own tolerances may hide
         self.notes: list[str] = []
         self._shown = 0.0
+        self.nodes = 0
+        for support in settings.starts:
+            self.incumbents.consider(self.rules.selection(support))
+
+    @property
+    def may_skip_equals(self) -> bool:
+        """May a subset go unlisted if another fits equally well and wins the tie?"""
+        return self.incumbents.places == 1 or self.settings.spare_places
+
+    def count(self, nodes: int) -> None:
+        with self.frontier.changed:
+            self.nodes += nodes
 
     def record(self, claims_at_least: float = -math.inf) -> None:
         """Update the trace. A solver's running bound may be shown here before it has been checked."""

@@ -1,11 +1,13 @@
 """How to solve: what the user asked for, and a few private switches."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .._core.arrays import Ints
 from .._core.errors import InputError
 from .._core.problem import non_negative
 from .._core.rules import whole_number
@@ -43,6 +45,11 @@ class Settings:
     options: Mapping[str, Any] | None = None
     n_best: int = 1
     formulation: str = "auto"
+    # For solves that are steps of a larger one:
+    is_step: bool = False
+    ceiling: float = math.inf  # only lower objectives are of interest
+    starts: Sequence[Ints] = ()  # supports that are known to be good
+    spare_places: bool = False  # only the best is needed, so a subset may be skipped for an equal one
     switches: Switches = field(default_factory=_switches.get)
 
     def __post_init__(self) -> None:

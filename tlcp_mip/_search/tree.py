@@ -15,7 +15,6 @@ from .._kernels.perspective import BATCH, Relaxation
 from .._kernels.simd import padded
 from .run import Run
 
-BARRIER = 0.015
 _ROOT_PASSES = 14
 _SMALLEST_RELAXED = 3  # below it, drop costs alone are faster
 _LARGEST_RELAXED = 1_200  # above it, one pass could overrun a time limit by more than a second
@@ -33,7 +32,7 @@ class Root(NamedTuple):
 
 class Tree:
     def __init__(
-        self, run: Run[DenseForm], part: Part, bound: float, goal: int = PROVE, barrier: float = BARRIER
+        self, run: Run[DenseForm], part: Part, bound: float, goal: int = PROVE, reluctance: Floats | None = None
     ) -> None:
         self._run, rules, problem = run, run.rules, run.problem
         room = _STACK_BYTES / (run.settings.threads or cores()) / 8 / len(part.beta) ** 2
@@ -48,10 +47,11 @@ class Tree:
             rounding=run.incumbents.rounding,
             gap=run.frontier.gap,
             floor=run.form.floor,
-            barrier=barrier,
             smallest_relaxed=_SMALLEST_RELAXED if goal == PROVE else 1,
             largest_relaxed=_LARGEST_RELAXED,
             goal=goal,
+            skippable=~rules.matrix[1:].any(axis=0) & (rules.sizes * problem.n_tasks == 1) & run.may_skip_equals,
+            reluctance=np.zeros(0) if reluctance is None else reluctance,
         )
         self._node, self._work = _work_space(part)
 
@@ -69,9 +69,15 @@ class Tree:
 
     def advance(self) -> bool:
         run, ranking = self._run, self._run.incumbents.snapshot()
+        before = self._progress["visits"]
         improved = explore(self._stack, self._aims, run.rules, self._node, self._work, ranking, _WORK_PER_STEP)
         if improved:
             run.incumbents.merge(ranking)
+        if self._progress["imprecise"]:
+            self._progress["end"] -= 1
+            slot, self._progress["imprecise"] = self._progress["end"] % len(self._stack.cov), 0
+            run.frontier.push(self._stack.state[slot].copy(), float(self._stack.heads["bound"][slot]))
+        run.count(int(self._progress["visits"] - before))
         run.frontier.discard(float(self._progress["lowest_discarded"]))
         return improved
 
@@ -95,6 +101,8 @@ def _stack(part: Part, bound: float, slots: int) -> Stack:
         cov=padded(slots, size, size),
         beta=np.zeros((slots, size)),
         tilt=np.zeros((slots, size)),
+        null=np.zeros((slots, len(part.null), size)),
+        spread=np.ones((slots, size)),
         state=np.zeros((slots, units), dtype=np.int64),
         live=np.zeros((slots, units), dtype=np.int64),
         heads=np.zeros(slots, HEAD),
@@ -105,6 +113,9 @@ def _stack(part: Part, bound: float, slots: int) -> Stack:
     # Tilts this short keep M positive definite, whatever C is.
     stack.tilt[0] = part.beta / part.spread(np.sqrt(2 * count * costs + 1e-300))
     head, progress = stack.heads[0], stack.progress[0]
+    if len(part.null):
+        stack.null[0], stack.spread[0], head["nullity"] = part.null, np.sqrt(part.cov.diagonal()), len(part.null)
+        stack.tilt[0, part.spread(part.per_unit(np.abs(part.null).sum(axis=0)) > 0)] = 0
     head["value"], head["bound"] = part.value, bound
     head["root_price"] = math.sqrt(part.form.problem.penalty or costs.mean() or 1)
     head["live"], head["chosen"], head["extra_passes"] = count, part.chosen, _ROOT_PASSES
@@ -122,6 +133,7 @@ def _work_space(part: Part) -> tuple[Node, Relaxation]:
         costs=np.zeros(count),
         if_in=np.zeros(count),
         if_out=np.zeros(count),
+        factor=np.zeros((size, size) if len(part.null) else (0, 0)),
         selection=np.zeros(len(part.state), dtype=bool),
     )
     return node, Relaxation(
@@ -132,4 +144,5 @@ def _work_space(part: Part) -> tuple[Node, Relaxation]:
         scratch=padded(max(widest + 2, BATCH + 1), size),
         block=np.zeros((widest, widest + 1)),
         weights=np.zeros(BATCH),
+        dependent=np.zeros(count, dtype=bool),
     )

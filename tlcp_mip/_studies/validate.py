@@ -187,8 +187,9 @@ def _measure(exact: Trained, support: Ints, coef: Floats | None) -> dict[str, An
     assert problem is not None
     standardised = None if coef is None else coef * target.x_scale / target.y_scale
     with single_threaded_blas(problem.n_features):
-        refit = objective_at(problem, support)
+        refit = model._fitted.rescore(objective_at(problem, support), len(support))
         given = math.nan if standardised is None else objective_at(problem, support, standardised)
+        given = model._fitted.rescore(given, len(support))
     # The optimum lies between the bound and the best allowed objective known, which may be the candidate's.
     best = min(result.objective, refit) if rules_of(problem).allows_support(support) else result.objective
     lowest = min(result.bound, best)

@@ -54,3 +54,4 @@ class Tuned(NamedTuple):
     kept: list[int]  # the tasks that the problem still has
     dissimilarities: list[float]  # of every source given, or of none
     failure: str | None = None
+    dropped: Sequence[int] = ()

@@ -35,7 +35,7 @@ def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
     features = tasks[0].features
     coef, rss = np.zeros((len(tasks), features)), np.zeros(len(tasks))
     for t, task in enumerate(tasks):
-        if len(columns) > task.rows:
+        if check and len(columns) > task.rows:
             return None
         is_triangle = len(columns) == features < task.rows
         factor = task.factor if is_triangle else triangulate(task.factor[:, [*columns, -1]])
@@ -47,10 +47,21 @@ def _fit(tasks: Sequence[Task], columns: Ints, check: bool) -> FullFits | None:
     return FullFits(columns, coef, rss)
 
 
+def rank_and_rss(task: Task) -> tuple[int, float]:
+    """Of the full fit. Neither depends on the order of the columns."""
+    if (fit := _fit([task], np.arange(task.features), check=True)) is not None:
+        return task.features, float(fit.rss[0])
+    design, response = unit_columns(task.factor[:, :-1]), task.factor[:, -1]
+    if len(design) < task.features:
+        design = triangulate(design.T).T  # it has the same left singular vectors, and is far smaller
+    left, lengths, _ = np.linalg.svd(design, full_matrices=False)
+    span = left[:, lengths > RANK_TOLERANCE]
+    return span.shape[1], float(squared_norms(response - span @ (response @ span)))
+
+
 def has_spare_rows(task: Task, centred: bool) -> bool:
     """Does the task's full fit leave residual degrees of freedom?"""
-    rows, features = task.rows, task.features
-    return rows - centred > features or rows - centred > len(full_fits([task], np.arange(features)).columns)
+    return task.rows - centred > task.features or task.rows - centred > rank_and_rss(task)[0]
 
 
 def dissimilarity(target: Task, source: Task, order: Ints) -> float:
@@ -60,7 +71,9 @@ def dissimilarity(target: Task, source: Task, order: Ints) -> float:
     return float(distance / size) if size else np.inf
 
 
-def residual_variances(rss: Floats, rank: int, tasks: Sequence[Task], centred: bool) -> tuple[Floats, Mask]:
+def residual_variances(
+    rss: Floats, rank: int | Floats | Ints, tasks: Sequence[Task], centred: bool
+) -> tuple[Floats, Mask]:
     """σ̂² per task, and which tasks are fitted perfectly. Those get a level just above rounding error."""
     rows = np.array([task.rows for task in tasks])
     lowest = _PERFECT_FIT * np.array([squared_norms(task.factor[:, -1]) for task in tasks]) / rows

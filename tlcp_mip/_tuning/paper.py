@@ -11,7 +11,7 @@ from .._core.problem import Problem, non_negative, rules_of
 from .._core.rules import FREE, IN, OUT, Rules
 from .._core.wording import listing
 from .brief import Brief, Parameters
-from .least_squares import full_fits, residual_variances
+from .least_squares import full_fits, rank_and_rss, residual_variances
 
 
 def paper_rule(coef: Floats, variances: Floats, price: float) -> tuple[Floats, float]:
@@ -32,12 +32,21 @@ def paper_rule(coef: Floats, variances: Floats, price: float) -> tuple[Floats, f
     return coupling, float(np.min(price * (1 + correlation) / 2 * (2 * squared + a + b) / (squared + a + b)))
 
 
-def by_paper(brief: Brief, delta: Any) -> Parameters:
-    """The rule on each task's full fit, or on known differences `delta` from the target's coefficients."""
+def by_paper(brief: Brief, delta: Any, drop: bool) -> Parameters:
+    """The rule on each task's full fit, or on known differences `delta` from the target's coefficients.
+
+    `drop` follows the paper's guideline, and leaves out each column that adds no rank in some task.
+    """
     base, noise, notes = brief.base, brief.noise, []
-    columns, coef, rss = full_fits(base.tasks, by_priority(rules_of(base)))
+    everything, rows = np.arange(base.n_features), np.array([task.rows for task in base.tasks])
+    if drop or (base.n_tasks > 1 and delta is None):
+        columns, coef, rss = full_fits(base.tasks, by_priority(rules_of(base)))
+        ranks = np.full(base.n_tasks, len(columns))
+    else:  # no difference has to be estimated
+        columns, coef = everything, np.zeros((base.n_tasks, base.n_features))
+        ranks, rss = np.array([rank_and_rss(task) if noise is None else (0, 0) for task in base.tasks]).T
     if noise is None:
-        noise, perfect = residual_variances(rss, len(columns), base.tasks, brief.centred)
+        noise, perfect = residual_variances(rss, ranks, base.tasks, brief.centred)
         if perfect.any():
             notes.append(
                 f"The features fit {brief.naming(perfect)} perfectly, so the fewest that do so are "
@@ -48,10 +57,18 @@ def by_paper(brief: Brief, delta: Any) -> Parameters:
         if differences.shape != (base.n_tasks - 1, base.n_features) or not np.isfinite(differences).all():
             raise InputError("delta does not fit the tasks. Give one finite number per source and feature.")
         coef = np.vstack([np.zeros(base.n_features), differences])
-    rows, coupling = np.array([task.rows for task in base.tasks]), np.zeros(base.n_features)
+    coupling = np.zeros(base.n_features)
     coupling[columns], penalty = paper_rule(coef[:, columns], (noise / rows)[:, None], brief.price)
-    dropped = np.setdiff1d(np.arange(base.n_features), columns)
+    dropped = np.setdiff1d(everything, columns if drop else everything)
     return Parameters(1 / noise, coupling, penalty, dropped=dropped.tolist(), notes=notes + _drop_notes(base, dropped))
+
+
+def undetermined_columns(brief: Brief) -> list[int]:
+    """The candidates for which the rule has no difference. One that is zero in every task needs none."""
+    tasks, rules = brief.base.tasks, rules_of(brief.base)
+    matters = (rules.state[rules.unit_of] != OUT) & np.any([task.factor[:, :-1].any(axis=0) for task in tasks], axis=0)
+    matters[full_fits(tasks, by_priority(rules)).columns] = False
+    return list(map(int, matters.nonzero()[0]))
 
 
 def by_priority(rules: Rules) -> Ints:

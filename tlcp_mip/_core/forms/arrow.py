@@ -5,6 +5,7 @@ least-squares problem in w_0.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, squared_norms
 from ..problem import Problem, rules_of, stiffness
 from ..rules import OUT
-from ..singular import checked_inverse
+from ..singular import SINGULAR, Basis, is_regular, shortest
 from ..triangles import invert_triangle, triangulate
 from .protocol import Fit, flips_by_refit
 from .system import task_variables, weighted_factors
@@ -27,6 +28,7 @@ class _Reduced(NamedTuple):
     own: Floats
     pull: Floats
     roots: Floats
+    null: Sequence[Floats] = ()  # if singular: each task's undetermined directions, and then those of w_0
 
 
 class ArrowForm:
@@ -38,7 +40,9 @@ class ArrowForm:
         # Without coupling nothing involves w_0, so any ridge on it leaves the objective alone.
         self.ridge = np.where(stiff.max(axis=0) > 0, problem.ridge, 1)
         self.constant = float((self.responses**2).sum())
-        self.floor = self._reduce(self.rules.support(self.rules.state != OUT), check=True).total
+        self.threshold = SINGULAR
+        everything = self._reduce(self.rules.support(self.rules.state != OUT), check=True)
+        self.singular, self.floor = bool(everything.null), everything.total
 
     @staticmethod
     def matrix_size(problem: Problem) -> int:
@@ -49,7 +53,9 @@ class ArrowForm:
         reduced = self._reduce(columns)
         coef = np.zeros((self.problem.n_tasks, self.problem.n_features))
         coef[:, columns] = self.step[:, columns] * reduced.own + self.tied[:, columns] * reduced.shared
-        return Fit(max(reduced.total - self.floor, 0), coef)
+        if reduced.null:
+            coef[:, columns] = self._least_norm(coef[:, columns], reduced, columns)
+        return Fit(max(reduced.total - self.floor, 0), coef, determined=not any(null.size for null in reduced.null))
 
     def flip_changes(self, selection: Mask) -> Floats:
         return flips_by_refit(self, selection, np.flatnonzero(self.rules.state != OUT))
@@ -62,6 +68,8 @@ class ArrowForm:
         rules = self.rules
         columns = rules.support(selection)
         reduced, costs = self._reduce(columns), np.empty(len(units))
+        if reduced.null:
+            return max(reduced.total - self.floor, 0), flips_by_refit(self, selection, units)[units]
         for index, unit in enumerate(units):
             block = np.flatnonzero(rules.unit_of[columns] == unit)
             # Zeroing a task's variables, given w_0, costs the squared length of these rows.
@@ -85,16 +93,41 @@ class ArrowForm:
         triangles = np.array([triangulate(rows) for rows in system])
         ridge_rows = np.sqrt(self.ridge[columns])[:, None] * np.eye(width, width + 1)
         top = triangulate(np.vstack([*triangles[:, width:, width:], ridge_rows]))
-        if check:
-            lengths = squared_norms(system.transpose(0, 2, 1))[:, :-1]
-            for triangle, squares in zip(triangles, lengths, strict=True):
-                self._check(triangle[:width, :width], squares[:width], columns)
-            self._check(top[:-1, :-1], lengths[:, width:].sum(axis=0) + self.ridge[columns], columns)
-        shared = invert_triangle(top[:-1, :-1]) @ top[:-1, -1]
+        shared_inverse = invert_triangle(top[:-1, :-1])
         roots = np.array([invert_triangle(triangle[:width, :width]) for triangle in triangles])
+        if check or self.singular:
+            squares = squared_norms(triangles.mT)[:, :-1]
+            lengths = np.sqrt(np.vstack([squares[:, :width], squares[:, width:].sum(axis=0) + self.ridge[columns]]))
+            lengths[lengths == 0] = 1
+            if not is_regular(lengths[:, :, None] * np.array([*roots, shared_inverse]), self.threshold):
+                return self._reduce_singular(triangles, ridge_rows, lengths)
+        shared = shared_inverse @ top[:-1, -1]
         solved = roots @ triangles[:, :width, width:]
         pull = solved[:, :, :-1]
         return _Reduced(top[-1, -1] ** 2, shared, top[:-1, :-1], solved[:, :, -1] - pull @ shared, pull, roots)
 
-    def _check(self, triangle: Floats, squared_lengths: Floats, columns: Ints) -> None:
-        checked_inverse(triangle / np.sqrt(np.where(squared_lengths > 0, squared_lengths, 1)), columns, self.problem)
+    def _reduce_singular(self, triangles: Floats, ridge_rows: Floats, lengths: Floats) -> _Reduced:
+        """The same on a basis of each task's variables, and of w_0. It has no roots."""
+        width = lengths.shape[1]
+        bases = [
+            Basis(triangle[:, :width] / own, triangle[:, width:], self.threshold)
+            for triangle, own in zip(triangles, lengths, strict=False)
+        ]
+        rest = np.vstack([*(basis.across for basis in bases), ridge_rows])
+        bases.append(Basis(rest[:, :-1] / lengths[-1], rest[:, -1:], self.threshold))
+        *own, top = (
+            basis.spread(basis.inverse @ basis.along) / scale[:, None]
+            for basis, scale in zip(bases, lengths, strict=True)
+        )
+        null = [basis.null_space() / scale[:, None] for basis, scale in zip(bases, lengths, strict=True)]
+        solved, shared, nothing = np.array(own), top[:, 0], np.zeros(0)
+        pull, total = solved[:, :, :-1], float((bases[-1].across ** 2).sum())
+        return _Reduced(total, shared, nothing, solved[:, :, -1] - pull @ shared, pull, nothing, null)
+
+    def _least_norm(self, coef: Floats, reduced: _Reduced, columns: Ints) -> Floats:
+        """Take out each task's own undetermined directions, and then what is left of the shared ones."""
+        *own, shared = reduced.null
+        step, tied = self.step[:, columns, None], self.tied[:, columns, None]
+        both = np.dstack([coef, tied * shared - step * (reduced.pull @ shared)])
+        both = np.vstack([shortest(block, scale * null) for block, scale, null in zip(both, step, own, strict=True)])
+        return shortest(both[:, 0], both[:, 1:]).reshape(coef.shape)

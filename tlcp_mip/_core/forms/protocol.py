@@ -14,6 +14,7 @@ class Fit(NamedTuple):
 
     loss: float  # f above its floor
     coef: Floats  # shape (tasks, features)
+    determined: bool = True  # if not, `coef` is the shortest of those that fit equally well
 
 
 class Form(Protocol):
@@ -23,6 +24,7 @@ class Form(Protocol):
     rules: Rules
     floor: float  # no selection has a lower f
     constant: float  # f of the empty selection
+    singular: bool  # some columns depend on others
 
     def __init__(self, problem: Problem) -> None: ...
 
@@ -33,7 +35,7 @@ class Form(Protocol):
     def refit(self, selection: Mask) -> Fit: ...
 
     def flip_changes(self, selection: Mask) -> Floats:
-        """The change in f from adding or dropping each unit alone, by a route that no back end uses."""
+        """The change in f from adding or dropping each unit alone, from a fresh factorisation."""
 
     def magnitude(self, selection: Mask) -> float:
         """The size of the terms in a residual. Huge, cancelling coefficients raise it, and the rounding with it."""
