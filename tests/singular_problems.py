@@ -69,7 +69,23 @@ def _mixing(random, kind, features):
 @functools.lru_cache(maxsize=200)
 def singular_case(seed, kind=None):
     """A problem, with rules two times in three, and every allowed `(objective, support)` in order."""
-    arguments = singular_problem(seed, kind)
+    return _case(seed, singular_problem(seed, kind))
+
+
+@functools.lru_cache(maxsize=300)
+def wide_case(seed):
+    return _case(seed, wide_problem(seed))
+
+
+def wide_problem(seed, features=None):
+    """A singular problem under a ridge, with couplings from small to inf."""
+    arguments, random = singular_problem(seed, "wide" if seed % 2 else None, features), np.random.default_rng([seed, 3])
+    energy = np.mean([(X**2).sum(axis=0) for X, _ in arguments["tasks"]], axis=0) + 1e-3
+    coupling = np.where(arguments["coupling"] > 0, np.maximum(arguments["coupling"], 1e-4 * energy), energy)
+    return arguments | {"coupling": coupling, "ridge": energy.max() * 10 ** random.uniform(-3, 0.5)}
+
+
+def _case(seed, arguments):
     features = arguments["tasks"][0][0].shape[1]
     ranking, choice = brute_force.ranking(**arguments), seed // len(KINDS) % 3
     rules = random_rules(seed, features, ranking[0][1], linear=choice == 2) if choice else {}
@@ -94,8 +110,14 @@ def disagreement(result, ranking, places, scale):
 
 def check(seed, way, warm_start):
     """Solve one case in one of the `WAYS`, or with another solver, for the best subset or the best four."""
-    (problem, ranking), (solver, _, method) = singular_case(seed), way.partition(": ")
+    solver, _, method = way.partition(": ")
+    problem, ranking = (wide_case if method in ("wide", "regular forward") else singular_case)(seed)
+    method = method.removeprefix("regular ")
     places = 4 if seed % 7 > 4 else 1
     with switched(warm_start=warm_start, prefer=method):
         result = solve(problem, solver, n_best=places, threads=1)
     return disagreement(result, ranking, places, problem.weights @ [y @ y for _, y in problem.tasks])
+
+
+def check_wide(seed, solver, warm_start):
+    return check(seed, f"{solver}: wide", warm_start)

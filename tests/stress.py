@@ -10,10 +10,12 @@ from multiprocessing import Pool
 
 from singular_problems import WAYS, check
 
+ALL_WAYS = (*WAYS, "search: wide", "search: regular forward")
+
 
 def trial(seed):
     """One way in turn for each problem, mostly without the warm start."""
-    way = WAYS[seed // 30 % len(WAYS)]
+    way = ALL_WAYS[seed // 30 % len(ALL_WAYS)]
     return seed, way, check(seed, way, warm_start=seed % 11 == 0)
 
 

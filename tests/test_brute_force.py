@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_problems import KINDS, random_problem, random_rules
+from scipy.optimize import LinearConstraint
 from support import ALL_SOLVERS, CORE_SOLVERS, MIQP_SOLVERS, need
 
 from tlcp_mip import Problem, solve
@@ -144,3 +145,40 @@ def test_the_many_task_search():
         if ranking:
             expected = brute_force.refit(support=result.support, **solved(seed)[0])[1]
             assert result.coef == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.usefixtures("no_warm_start")
+@pytest.mark.parametrize("method", ["forward", "many tasks"])
+def test_each_method_forced_on(method):
+    for seed in range(80):
+        problem, ranking = ruled(seed, linear=seed % 3 == 0)
+        with switched(prefer=method):
+            assert_best(solve(problem, "search", n_best=1 + seed % 4), ranking, 1 + seed % 4)
+
+
+@pytest.mark.usefixtures("no_warm_start")
+@pytest.mark.parametrize("method", ["", "tree", "tree, then forward", "many tasks"])
+def test_small_sizes_and_budgets_against_enumeration(monkeypatch, method):
+    """Large enough for the screens, the priced rules and the relaxations to do the pruning."""
+    if method == "tree, then forward":
+        for name, value in {
+            "_backends.search._AT_ONCE_SECONDS": 0,
+            "_backends.search._TREE_SHARE": 2,
+            "_search.tree._WORK_PER_STEP": 1e4,
+        }.items():
+            monkeypatch.setattr(f"tlcp_mip.{name}", value)
+    for seed in range(40):
+        arguments, random = random_problem(seed, features=16), np.random.default_rng(seed)
+        if seed % 2 and method != "many tasks":
+            arguments |= {"tasks": arguments["tasks"][:1], "weights": arguments["weights"][0], "coupling": 0}
+        costs = random.uniform(-1, 5, (2, 16))
+        rules = [
+            {"max_size": 4},
+            {"min_size": 3, "max_size": 3},
+            {"constraints": LinearConstraint(costs, [-np.inf, 6], [7, np.inf])},
+        ][seed % 3]
+        with switched(prefer="" if "," in method else method):
+            found = solve(Problem(**arguments, **rules), "search", n_best=3)
+        expected = solve(Problem(**arguments, **rules), "enumerate", n_best=3)
+        assert found.status == expected.status
+        assert [value for value, _ in found.best] == pytest.approx([value for value, _ in expected.best], rel=1e-8)

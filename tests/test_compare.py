@@ -12,7 +12,6 @@ from sklearn.linear_model import LinearRegression
 from support import linear_tasks
 
 from tlcp_mip import InputError, TLCpRegressor, compare
-from tlcp_mip._studies import workers
 from tlcp_mip._studies.splits import shuffled_rows
 
 (X, y), SOURCE = linear_tasks(0, (50, 150))
@@ -111,7 +110,7 @@ def test_on_a_dask_cluster(tmp_path, lose_a_worker):
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr("tlcp_mip._core.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="No Dask scheduler answers"):

@@ -271,7 +271,7 @@ def test_limits(fit, plant, monkeypatch):
     wide = (
         pd.DataFrame(np.random.default_rng(0).normal(size=(3, 5001)).round(2)).add_prefix("c").assign(output=[1, 2, 4])
     )
-    assert "--method cutoff" in fit(csv(wide), code=2)
+    assert "--method cutoff" in fit(csv(wide), "--noise-variance", "1", code=2)
 
     bloated = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(excel({"a": plant()}))) as source, zipfile.ZipFile(bloated, "w") as copy:

@@ -6,16 +6,19 @@ from typing import Any
 
 from .._core.errors import InputError
 from .._core.forms.protocol import Form
-from .._core.problem import Problem, rules_of
+from .._core.problem import Problem
 from .._search.settings import Settings
+from .cluster import OnCluster
 from .enumeration import Enumeration
 from .many_tasks import ManyTaskSearch
 from .protocol import Backend
 from .search import DenseSearch
+from .wide import WideSearch
+from .wide_mip import WideMip
 
 # Under each name, the first that takes the problem gets it. The last one's reason is the one that the user sees.
 BUILT_IN: dict[str, list[Callable[[Settings], Backend[Any]]]] = {
-    "search": [ManyTaskSearch, DenseSearch],
+    "search": [ManyTaskSearch, WideSearch, DenseSearch],
     "enumerate": [Enumeration],
 }
 
@@ -24,20 +27,24 @@ def choose_backend(problem: Problem, settings: Settings) -> tuple[str, Backend[A
     """The name that results carry, and the back end."""
     name = settings.solver.lower()
     if name == "auto":
-        name = "highs" if rules_of(problem).has_constraints or settings.is_for_pyomo else "search"
+        name = "highs" if settings.is_for_pyomo else "search"
     elif name not in BUILT_IN:
         name = settings.solver
     if name not in BUILT_IN:
         from .mip import MipBackend  # Pyomo takes half a second to import
 
-        candidates: list[Backend[Any]] = [MipBackend(dataclasses.replace(settings, solver=name))]
+        settings = dataclasses.replace(settings, solver=name)
+        mip = MipBackend(settings)
+        candidates: list[Backend[Any]] = [WideMip(settings, mip), mip]
     elif settings.is_for_pyomo:
         raise InputError(f"options and formulation are for Pyomo solvers, not for {name!r}. Leave them out.")
     else:
         candidates = [make(settings) for make in BUILT_IN[name]]
+    if settings.scheduler and name != "search":
+        raise InputError(f"Only the search can run on a cluster, and {name!r} cannot. Leave out one or the other.")
     for backend in candidates:
         if (refusal := backend.refusal(problem)) is None:
-            return name, backend
+            return name, OnCluster(backend, settings.scheduler) if settings.scheduler else backend
     raise InputError(refusal)
 
 

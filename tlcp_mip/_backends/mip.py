@@ -10,6 +10,7 @@ from .._bounds.part import Part
 from .._bounds.tangle import Tangle
 from .._core.errors import InputError, SolverError
 from .._core.forms.dense import DenseForm, too_large_for_dense
+from .._core.patience import StoppedError
 from .._core.problem import Problem
 from .._core.result import Status
 from .._core.rules import agrees
@@ -17,6 +18,7 @@ from .._formulations.big_m import PartModel
 from .._formulations.miqp import QuadraticModel
 from .._formulations.outer import OuterModel
 from .._search.frontier import Claim
+from .._search.growth import fill_places
 from .._search.incumbents import Incumbents
 from .._search.parts import Parts
 from .._search.presolve import Presolver
@@ -30,10 +32,6 @@ _PROOF_TOLERANCE = 2e-6
 _SOLVER_NOISE = 2e-5
 
 _STATUSES = {End.TIME: Status.TIME_LIMIT, End.INTERRUPTED: Status.INTERRUPTED, End.LIMIT: Status.SOLVER_LIMIT}
-
-
-class _StoppedError(Exception):
-    """Time ran out, or Ctrl-C came, while a model was being built."""
 
 
 class MipBackend:
@@ -57,8 +55,8 @@ class MipBackend:
     def close_parts(self, run: Run[DenseForm]) -> None:
         parts = Parts(run)
         parts.warm_start()
-        _fill_places(run)
-        with contextlib.suppress(_StoppedError):
+        fill_places(run)
+        with contextlib.suppress(StoppedError):
             for claim in run.claims():
                 if isinstance(part := parts.open(claim), Tangle):
                     parts.untangle(claim, part)
@@ -75,7 +73,7 @@ class MipBackend:
 
         def checkpoint() -> None:
             if run.monitor.must_stop():
-                raise _StoppedError
+                raise StoppedError
 
         cutoff = run.incumbents.cutoff + run.incumbents.tolerance
         if not self._outer:
@@ -171,18 +169,6 @@ def _prime(model: PartModel, incumbents: Incumbents, allowance: float) -> dict[b
                 model.refine(chosen)
                 known[chosen.tobytes()] = value
     return known
-
-
-def _fill_places(run: Run[DenseForm]) -> None:
-    """For n_best, neighbours of the warm start give a first cutoff, and so finite big-M values."""
-    incumbents, flips = run.incumbents, np.eye(len(run.rules.sizes), dtype=bool)
-    for place in range(incumbents.places - 1):
-        if incumbents.ranking.counts[place] < 0:
-            return
-        for neighbour in incumbents.ranking.selections[place] ^ flips:
-            if run.monitor.must_stop():
-                return
-            incumbents.consider(neighbour)
 
 
 def _explain(name: str, error: Exception, has_options: bool) -> str:

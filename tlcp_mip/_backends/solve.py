@@ -9,15 +9,19 @@ import numpy as np
 from .._bounds.checks import find_fault
 from .._bounds.remarks import dependence_notes
 from .._core.blas import single_threaded_blas
+from .._core.forms.bare import BareForm
 from .._core.forms.protocol import Form
+from .._core.patience import StoppedError, impatient
 from .._core.problem import Problem
 from .._core.result import Result, Status
 from .._core.rules import OUT
 from .._kernels.ranking import tie_width
+from .._search.growth import Growth
 from .._search.monitor import Monitor
 from .._search.run import Run
 from .._search.settings import Settings
 from .choice import choose_backend
+from .wide import POOL
 
 
 def solve(
@@ -31,6 +35,7 @@ def solve(
     progress: bool | None = None,
     n_best: int = 1,
     formulation: str = "auto",
+    scheduler: str | None = None,
 ) -> Result:
     """Find the best support, and prove it.
 
@@ -38,7 +43,7 @@ def solve(
         problem: A `Problem`, or a model from `build_model` with linear constraints on `z` added. The
             solution is loaded back into such a model.
         solver: "search", "enumerate", "highs" or any other Pyomo solver's name. "auto" is "search", or
-            "highs" if there are `constraints`.
+            "highs" if there are `options` or a `formulation`.
         time_limit: Seconds. The one-off compilation is not counted.
         gap: Accept this relative gap. The status is then `gap_limit`, unless the gap closed anyway.
         threads: By default, every core for the search and the solver's own choice otherwise.
@@ -47,8 +52,12 @@ def solve(
         n_best: How many of the best supports to prove and list in `result.best`.
         formulation: "miqp" or "outer" (outer approximation), for Pyomo solvers. "auto" is "miqp" where the
             solver takes one.
+        scheduler: The address of a Dask scheduler, over whose workers the search is spread.
     """
-    monitor, settings = Monitor(time_limit, progress), Settings(solver, gap, threads, options, n_best, formulation)
+    monitor, settings = (
+        Monitor(time_limit, progress),
+        Settings(solver, gap, threads, options, n_best, formulation, scheduler),
+    )
     if isinstance(problem, Problem):
         with monitor.watching():
             return prove(problem, settings, monitor)
@@ -64,9 +73,16 @@ def prove(problem: Problem, settings: Settings, monitor: Monitor) -> Result:
     """`solve` on a clock that may already be running."""
     name, backend = choose_backend(problem, settings)
     with single_threaded_blas(backend.form.matrix_size(problem)):
-        run = Run(backend.form(problem), settings, monitor)
-        if not _keep_everything(run):
-            backend.close_parts(run)
+        run = None
+        try:
+            with impatient(monitor.must_stop):
+                run = Run(backend.form(problem), settings, monitor)
+                if not _keep_everything(run):
+                    backend.close_parts(run)
+        except StoppedError:
+            if run is None or run.incumbents.leader is None:
+                run = Run(BareForm(problem), settings, monitor)
+                Growth(run, POOL).warm_start()
         return _conclude(run, name)
 
 

@@ -16,15 +16,32 @@ def find_fault(
 
     `claimed` and `exact` are the ranked values, as the back end gave them and as refitted.
     """
-    rules, rounding = form.rules, 100 * EPSILON * form.magnitude(best)
-    for theirs, ours in zip(claimed, exact, strict=False):
-        if not abs(theirs - ours) <= tie_width(ours, rounding) + 1e-7 * ours:
-            return f"a refit gives {form.floor + ours:.10g} where {form.floor + theirs:.10g} was claimed"
+    rules, rounding = form.rules, _rounding(form, best)
+    if fault := find_false_claim(form, best, claimed, exact):
+        return fault
     if not rules.allows(best):
         return "the support breaks a rule"
     changes = form.flip_changes(best) + np.where(best, -1, 1) * rules.sizes * form.problem.penalty
-    for unit in (changes < -allowance - tie_width(exact[0], rounding)).nonzero()[0]:
-        if rules.allows(flipped(best, unit)):
+    margin = allowance + tie_width(exact[0], rounding)
+    for unit in (changes < -margin).nonzero()[0]:
+        other = flipped(best, unit)
+        if (
+            rules.allows(other)
+            and form.refit(other).loss + form.problem.penalty * (rules.sizes @ other) < exact[0] - margin
+        ):
             name = form.problem.names[rules.leaders[unit]]
             return f"{'dropping' if best[unit] else 'adding'} {name} lowers the objective"
     return None
+
+
+def find_false_claim(form: Form, best: Mask, claimed: Sequence[float], exact: Sequence[float]) -> str | None:
+    for theirs, ours in zip(claimed, exact, strict=False):
+        excess = abs(theirs - ours) - 1e-7 * ours - 1e-12 * form.floor
+        if not (excess <= 0 or excess <= tie_width(ours, _rounding(form, best))):
+            return f"a refit gives {form.floor + ours:.10g} where {form.floor + theirs:.10g} was claimed"
+    return None
+
+
+def _rounding(form: Form, selection: Mask) -> float:
+    """How far two sound computations of a residual can differ."""
+    return 100 * EPSILON * form.magnitude(selection)

@@ -4,8 +4,8 @@ from typing import cast
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints, Mask, squared_norms
-from .._core.problem import Problem, rules_of, stiffness
+from .._core.arrays import Floats, Ints, Mask
+from .._core.problem import Problem, column_energies, rules_of, stiffness
 from .._core.rules import FREE, IN
 
 
@@ -28,11 +28,19 @@ def orthogonal_fit(estimates: Floats, precisions: Floats, stiff: Floats, ridge: 
     return coef, (precisions * estimates * coef).sum(axis=0)
 
 
-def orthogonal_gains(problem: Problem) -> Floats:
-    """Each feature's gain, as if the columns were orthogonal."""
-    factors, weights = [task.factor for task in problem.tasks], problem.weights[:, None]
-    precisions = weights * [squared_norms(factor.T[:-1]) for factor in factors]
-    moments = weights * [factor[:, -1] @ factor[:, :-1] for factor in factors]
+def orthogonal_gains(problem: Problem, coef: Floats | None = None) -> Floats:
+    """Each feature's gain, as if the columns were orthogonal. With `coef`, on what those coefficients leave."""
+    residuals = [task.factor[:, -1] for task in problem.tasks]
+    if coef is not None:
+        support = np.flatnonzero(coef.any(axis=0))
+        residuals = [
+            task.factor[:, -1] - task.factor[:, support] @ w[support]
+            for task, w in zip(problem.tasks, coef, strict=True)
+        ]
+    precisions = column_energies(problem)
+    moments = problem.weights[:, None] * [
+        u @ task.factor[:, :-1] for u, task in zip(residuals, problem.tasks, strict=True)
+    ]
     if problem.n_tasks == 1:  # the same, sooner
         return cast(Floats, moments[0] ** 2 / np.maximum(precisions[0] + problem.ridge, 1e-300))
     return orthogonal_fit(moments / np.maximum(precisions, 1e-300), precisions, stiffness(problem), problem.ridge)[1]

@@ -7,6 +7,8 @@ from scipy.linalg import lapack
 
 from .._core.arrays import Floats, Ints, Mask, block_starts
 from .._core.forms.dense import DenseForm, Projection
+from .._core.forms.protocol import Form
+from .._core.patience import checkpoint
 from .._core.rules import FREE, IN, OUT
 from .._core.triangles import invert_triangle, triangulate
 from .._kernels.dependence import LEAST_EIGENVALUE
@@ -21,7 +23,7 @@ class Part:
     Units that are in have been minimised over. Each free unit's block of C = root·rootᵀ is the identity.
     """
 
-    form: DenseForm
+    form: Form
     state: Ints
     loss: float
     root: Floats
@@ -39,7 +41,7 @@ class Part:
         if form.inverse is None:
             return cls.of_projection(form, state, form.project(state))
         if ((state == OUT) == (form.rules.state == OUT)).all():
-            return cls._of_root(form, state, 0.0, form.inverse[form.variables(state == FREE)], form.rhs)
+            return cls.of_root(form, state, 0.0, form.inverse[form.variables(state == FREE)], form.rhs)
         inside = form.variables(state == IN)
         return cls._of_triangle(
             form, state, form.reduce(inside, form.variables(state == FREE))[len(inside) :, len(inside) :]
@@ -56,14 +58,15 @@ class Part:
 
     @classmethod
     def _of_triangle(cls, form: DenseForm, state: Ints, reduced: Floats) -> "Part":
-        return cls._of_root(
+        return cls.of_root(
             form, state, float(reduced[-1, -1] ** 2), invert_triangle(reduced[:-1, :-1]), reduced[:-1, -1]
         )
 
     @classmethod
-    def _of_root(cls, form: DenseForm, state: Ints, loss: float, root: Floats, rhs: Floats) -> "Part":
+    def of_root(cls, form: Form, state: Ints, loss: float, root: Floats, rhs: Floats, depth: int = 0) -> "Part":
+        checkpoint(2 * root.size * len(root))
         root = np.ascontiguousarray(root)
-        units, sizes, starts, chosen = layout(form, state)
+        units, sizes, starts, chosen = layout(form, state, depth or form.problem.n_tasks)
         orthonormalise_blocks(root, starts)
         return cls(form, state, loss, root, root @ rhs, root @ root.T, units, sizes, starts, chosen)
 
@@ -73,7 +76,12 @@ class Part:
         state[self.units[inside]] = IN
         rows = self.spread(~inside).nonzero()[0]
         root, beta, cov = self.root[rows], self.beta[rows], self.cov[rows][:, rows]
-        return Part(self.form, state, self.loss, root, beta, cov, *layout(self.form, state))
+        return Part(self.form, state, self.loss, root, beta, cov, *layout(self.form, state, self.depth))
+
+    @property
+    def depth(self) -> int:
+        """Variables per feature."""
+        return int(self.starts[1] // self.sizes[0]) if len(self.units) else 1
 
     @property
     def value(self) -> float:
@@ -92,7 +100,7 @@ class Part:
 
     def spread(self, per_unit: np.ndarray) -> np.ndarray:
         """Repeat each free unit's entry for each of its variables."""
-        return per_unit.repeat(self.sizes * self.form.problem.n_tasks)
+        return per_unit.repeat(self.sizes * self.depth)
 
     def per_unit(self, per_variable: Floats) -> Floats:
         return np.add.reduceat(per_variable, self.starts[:-1]) if len(self.units) else per_variable
@@ -121,6 +129,6 @@ class Part:
         return int(self.units[self.starts.searchsorted(variable, side="right") - 1])
 
 
-def layout(form: DenseForm, state: Ints) -> tuple[Ints, Ints, Ints, int]:
+def layout(form: Form, state: Ints, depth: int) -> tuple[Ints, Ints, Ints, int]:
     sizes, units = form.rules.sizes, (state == FREE).nonzero()[0]
-    return units, sizes[units], block_starts(sizes[units] * form.problem.n_tasks), int(sizes @ (state == IN))
+    return units, sizes[units], block_starts(sizes[units] * depth), int(sizes @ (state == IN))

@@ -41,7 +41,10 @@ class Tangle:
         """For the compiled search. C and β are those of one basis, and mean little on the dependent units."""
         basis, null = self._basis, self._basis.null_space().T
         null[:, basis.kept] *= basis.replaces.T
-        root, (units, sizes, starts, chosen) = basis.spread(basis.inverse), layout(self.form, self.state)
+        root, (units, sizes, starts, chosen) = (
+            basis.spread(basis.inverse),
+            layout(self.form, self.state, self.form.problem.n_tasks),
+        )
         independent = ~np.logical_or.reduceat(basis.is_dependent, starts[:-1])
         rows = root[independent.repeat(self._widths)]
         orthonormalise_blocks(rows, block_starts(self._widths[independent]))

@@ -61,9 +61,10 @@ def _refuse_exact_options(modelling: Modelling, solving: Solving, best: int) -> 
     rules = ("include", "exclude", "group", "min_size", "max_size", "constraint")
     given = [name for name in rules if getattr(modelling, name) is not None]
     given += (
-        ["tuning"] * (modelling.tuning is Tuning.EVIDENCE)
+        ["tuning"] * (modelling.tuning in (Tuning.EVIDENCE, Tuning.CV))
         + ["best"] * (best > 1)
         + ["solver"] * (solving.solver != "auto")
+        + ["scheduler"] * bool(solving.scheduler)
     )
     if given:
         raise InputError(f"--{given[0].replace('_', '-')} needs --method exact. Leave out one or the other.")

@@ -20,6 +20,7 @@ class Tuning(StrEnum):
     AUTO = "auto"
     PAPER = "paper"
     EVIDENCE = "evidence"
+    CV = "cv"
 
 
 class Method(StrEnum):
@@ -68,7 +69,9 @@ class Inputs:
 @dataclass
 class Modelling:
     criterion: CriterionName = "cp"
-    tuning: Annotated[Tuning, Option(help="evidence predicts better with few rows.")] = Tuning.AUTO
+    tuning: Annotated[Tuning, Option(help="evidence is for few rows, and cv for more features than rows.")] = (
+        Tuning.AUTO
+    )
     noise_variance: Annotated[
         str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task. per-subset gives R's AIC and BIC.")
     ] = None
@@ -88,6 +91,7 @@ class Solving:
     time_limit: TimeLimit = None
     gap: Annotated[float, Option(min=0, help="Accept this relative gap.")] = 0.0
     threads: Annotated[int | None, Option(min=1, help="Default: all cores.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Spread the search over this Dask cluster.")] = None
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -14,6 +14,7 @@ from .._core.errors import InputError
 from .._core.wording import counted, folded, listing
 from .kinds import holds_numbers, kind_of, level_names
 
+_LONG = 10_000  # rows
 MAX_LEVELS = 200
 MAX_CELLS = 1_000_000_000  # 8 GB of doubles
 
@@ -65,8 +66,8 @@ class Coding:
                 f"Coded as numbers, {label} would have {len(frame):,} rows and {len(input_of):,} columns, which is "
                 f"more than {MAX_CELLS:,} values. Drop columns with many levels, or take a sample of the rows."
             )
-        if not self.categories and not self.left_out and len(input_of) > len(frame):
-            matrix = frame.to_numpy(na_value=np.nan)  # wide tables are slow column by column
+        if not self.categories and not self.left_out and len(frame) < max(len(input_of), _LONG):
+            matrix = frame.to_numpy()  # column by column saves a copy, but is slow unless the columns are long
             if matrix.dtype.kind in "fiub" and np.isfinite(matrix).all():
                 return np.array(matrix, dtype=float)
         matrix = np.zeros((len(frame), len(input_of)), order="F")

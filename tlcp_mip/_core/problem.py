@@ -3,11 +3,11 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .arrays import Floats, as_floats, squared_norms
+from .arrays import Floats, as_floats
 from .errors import InputError
 from .rules import IN, OUT, Rules, column_indices, linear_constraint, make_rules
 from .task import as_tasks
@@ -79,7 +79,7 @@ class Problem:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         # This reduces the rows now, so that later edits to the arrays cannot change the problem.
-        squares = (float(squared_norms(task.factor.ravel("K"))) for task in tasks)
+        squares = (float(task.squares.sum()) for task in tasks)
         weighted = map(operator.mul, self.weights.tolist(), squares)
         if max(*weighted, self.penalty, self.ridge) > _LARGEST_TERM:
             raise InputError(f"A term of the objective exceeds {_LARGEST_TERM:g}. Scale all the parameters down.")
@@ -101,7 +101,7 @@ def rules_of(problem: Problem) -> Rules:
     return problem._rules
 
 
-def with_rules(problem: Problem, rules: Rules) -> Problem:
+def with_rules(problem: Problem, rules: Rules, **changes: Any) -> Problem:
     """A copy under other rules, with fields that say the same."""
     marks, constraints = rules.state[rules.unit_of], None
     if rules.has_constraints:
@@ -114,6 +114,7 @@ def with_rules(problem: Problem, rules: Rules) -> Problem:
         exclude=np.flatnonzero(marks == OUT),
         groups=rules.unit_of,
         constraints=constraints,
+        **changes,
     )
 
 
@@ -121,6 +122,11 @@ def stiffness(problem: Problem) -> Floats:
     """The coefficient of each v_tj², shape (tasks, features). A lone task is rigidly tied to w_0."""
     shape = (problem.n_tasks, problem.n_features)
     return np.full(shape, problem.coupling / 2 if problem.n_tasks > 1 else np.inf)
+
+
+def column_energies(problem: Problem) -> Floats:
+    """Each column's weighted squared length, shape (tasks, features)."""
+    return cast(Floats, problem.weights[:, None] * [task.squares[:-1] for task in problem.tasks])
 
 
 def non_negative(value: Any, what: str) -> float:

@@ -48,6 +48,11 @@ class Rules(NamedTuple):
         return np.unique(self.unit_of, return_index=True)[1]
 
     @property
+    def ruled(self) -> Ints:
+        """The units that a linear rule mentions."""
+        return np.flatnonzero(self.matrix[1:].any(axis=0))
+
+    @property
     def candidates(self) -> int:
         """The number of columns that are not excluded."""
         return int(self.sizes @ (self.state != OUT))

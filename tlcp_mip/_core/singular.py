@@ -1,16 +1,17 @@
 """Find columns that depend on others."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Floats, Ints, Mask, squared_norms
+from .arrays import Floats, Mask, squared_norms
+from .patience import checkpoint
 from .triangles import invert_triangle
 
 SINGULAR = 1e-10  # a unit column this close to the span of the others counts as dependent on them
+_PANEL = 256
 _CLEARANCE, _ROUNDING = 30, 1e-13
 
 
@@ -28,6 +29,7 @@ class Basis:
         height, width = matrix.shape
         packed, order = matrix, np.arange(width)
         if matrix.size:
+            checkpoint(8 * matrix.size * min(matrix.shape))  # pivoting is slow for its flops
             packed, order, reflectors, _, _ = lapack.dgeqp3(matrix, lwork=66 * (width + 1))
             order, room = order - 1, 64 * others.shape[1] + 4160
             others = lapack.dormqr("L", "T", packed[:, : min(height, width)], reflectors, others, room)[0]
@@ -98,8 +100,8 @@ def unit_columns(matrices: Floats) -> Floats:
     return scaled
 
 
-def dependencies(matrices: Floats, threshold: float) -> Iterator[tuple[int, Ints]]:
-    """Yield each column that in some matrix adds no rank to those kept so far, with what it is made of there.
+def independent_columns(matrices: Floats, threshold: float) -> list[int]:
+    """Go through the columns, and keep each that in every matrix adds rank to those kept so far.
 
     The columns must have length 1 or 0. Those kept are each further than `threshold` from the span of all
     the others, which a look at the diagonal of a QR factorisation would not ensure.
@@ -109,22 +111,25 @@ def dependencies(matrices: Floats, threshold: float) -> Iterator[tuple[int, Ints
     basis, inverse = np.zeros((count, most, height)), np.zeros((count, most, most))
     inflation = np.zeros((count, most))  # squared row lengths of `inverse`
     kept: list[int] = []
-    for column in range(width):
-        rank = len(kept)
-        residual, along = matrices[:, :, column, None], np.zeros((count, rank, 1))
-        for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
-            step = basis[:, :rank] @ residual
-            residual, along = residual - basis[:, :rank].transpose(0, 2, 1) @ step, along + step
-        length = np.maximum(np.linalg.norm(residual, axis=1), threshold / 2)
-        recipe = (inverse[:, :rank, :rank] @ along)[:, :, 0]
-        new_column = np.hstack([-recipe, np.ones((count, 1))]) / length
-        grown = inflation[:, : rank + 1] + new_column**2
-        if grown.max() < threshold**-2:
-            basis[:, rank], inverse[:, : rank + 1, rank] = residual[:, :, 0] / length, new_column
-            inflation[:, : rank + 1] = grown
-            kept.append(column)
-        else:
-            yield column, np.array(kept, dtype=np.int64)[np.abs(recipe[grown.max(axis=1).argmax()]) > 1e-6]
+    for start in range(0, width, _PANEL):
+        panel, before = matrices[:, :, start : start + _PANEL], basis[:, : len(kept)]
+        distances = squared_norms((panel - before.mT @ (before @ panel)).mT).min(axis=0)
+        for column in (start + np.flatnonzero(distances > threshold**2 / 4)).tolist():
+            rank = len(kept)
+            residual, along = matrices[:, :, column, None], np.zeros((count, rank, 1))
+            for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
+                step = basis[:, :rank] @ residual
+                residual, along = residual - basis[:, :rank].mT @ step, along + step
+            length = np.maximum(np.sqrt(squared_norms(residual.mT)), threshold / 2)
+            new_column = (
+                np.concatenate([-(inverse[:, :rank, :rank] @ along)[:, :, 0], np.ones((count, 1))], axis=1) / length
+            )
+            grown = inflation[:, : rank + 1] + new_column**2
+            if grown.max() < threshold**-2:
+                basis[:, rank], inverse[:, : rank + 1, rank] = residual[:, :, 0] / length, new_column
+                inflation[:, : rank + 1] = grown
+                kept.append(column)
+    return kept
 
 
 def is_regular(inverse: Floats, threshold: float) -> bool:

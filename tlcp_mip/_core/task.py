@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints, as_floats, require_finite
+from .arrays import Floats, Ints, as_floats, require_finite, squared_norms
 from .errors import InputError
 from .triangles import triangulate
 
@@ -46,6 +46,11 @@ class Task(tuple[Floats, Floats]):
             factor = triangulate(block) if len(block) >= width else block
         require_safe_sizes(np.maximum(factor.max(axis=0), -factor.min(axis=0)))
         return factor
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The squared length of each column, and then of the response."""
+        return squared_norms(self.factor.T)
 
 
 def stack_factors(tasks: Sequence[Task], columns: Ints) -> Floats:

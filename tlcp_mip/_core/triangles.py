@@ -6,6 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Floats, Ints, Mask, blocks_by_width, squared_norms
+from .patience import NOTICEABLE_FLOPS, checkpoint
+
+_PANEL = 384
 
 
 def triangulate(matrix: Floats) -> Floats:
@@ -14,9 +17,25 @@ def triangulate(matrix: Floats) -> Floats:
     size = min(rows, columns)
     triangle = np.zeros((columns, columns))
     if size:
-        packed = lapack.dgeqrf(matrix, lwork=64 * columns, overwrite_a=True)[0]
+        is_long = rows * size * columns > 4 * NOTICEABLE_FLOPS
+        packed = _by_panels(matrix) if is_long else lapack.dgeqrf(matrix, lwork=64 * columns, overwrite_a=True)[0]
         np.copyto(triangle[:size], packed[:size], where=_upper(columns)[:size])
     return triangle
+
+
+def _by_panels(matrix: Floats) -> Floats:
+    """R in the upper triangle, in steps between which a stop is seen."""
+    matrix = np.asfortranarray(matrix)
+    for start in range(0, min(matrix.shape), _PANEL):
+        rest = matrix[start:, start:]
+        checkpoint(rest.size * (2 * min(rest.shape) - min(rest.shape) ** 2 / max(rest.shape) / 1.5))
+        panel, reflectors = lapack.dgeqrf(rest[:, :_PANEL], lwork=64 * _PANEL)[:2]
+        rest[:, :_PANEL] = panel
+        if rest.shape[1] > _PANEL:
+            rest[:, _PANEL:] = lapack.dormqr(
+                "L", "T", panel[:, : len(reflectors)], reflectors, rest[:, _PANEL:], 64 * rest.shape[1] + 4160
+            )[0]
+    return matrix
 
 
 @functools.lru_cache(maxsize=256)
@@ -29,6 +48,7 @@ def invert_triangle(triangle: Floats) -> Floats:
     """The inverse of an upper triangle, or infinities if it has none."""
     if not len(triangle):
         return np.zeros((0, 0))
+    checkpoint(len(triangle) ** 3 / 2)
     inverse, singular = lapack.dtrtri(triangle.T, lower=True)
     return np.full(triangle.shape, np.inf) if singular else inverse.T
 

@@ -34,6 +34,7 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
         coef_names_: The name of each coefficient.
         support_: One boolean per input column.
         result_, problem_: The outcome and the tuned problem, on the prepared data.
+        tuning_: The tuning that was used: "paper", "evidence" or "cv".
         notes_: Everything that was changed or left out.
     """
 
@@ -55,6 +56,7 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self._fitted = fitted = self._select(data, self._options())
         self.problem_, self.result_, self.notes_ = fitted.problem, fitted.result, list(fitted.result.notes)
         self.coef_, self.intercept_ = fitted.tasks[0].in_user_units(self.result_.coef[0])
+        self.tuning_ = fitted.tuning
         self.coef_names_ = fitted.coding.coded_names
         self.support_ = np.isin(np.arange(len(data.names)), fitted.coding.input_of[self.result_.support])
         self._descriptions: dict[tuple[int, float], Description] = {}

@@ -36,13 +36,14 @@ class _ExactRegressor(Regressor):
         threads: int | None = None,
         options: dict[str, Any] | None = None,
         progress: bool | None = None,
+        scheduler: str | None = None,
     ) -> None:
         self.criterion, self.tuning, self.solver = criterion, tuning, solver
         self.fit_intercept, self.standardize, self.noise_variance = fit_intercept, standardize, noise_variance
         self.include, self.exclude, self.groups = include, exclude, groups
         self.min_size, self.max_size, self.constraints = min_size, max_size, constraints
         self.n_best, self.time_limit, self.gap = n_best, time_limit, gap
-        self.threads, self.options, self.progress = threads, options, progress
+        self.threads, self.options, self.progress, self.scheduler = threads, options, progress, scheduler
 
     def best_subsets(self, n: int = 10) -> pd.DataFrame:
         """The `n` best subsets, best first. With one task, RSS, Cp, AIC, BIC and adjusted R² come too."""
@@ -56,7 +57,7 @@ class _ExactRegressor(Regressor):
 
     def _refittable(self) -> Fitted:
         """The fit, with the solver settings that the estimator has now."""
-        now = {name: getattr(self, name) for name in ("solver", "gap", "threads", "options")}
+        now = {name: getattr(self, name) for name in ("solver", "gap", "threads", "options", "scheduler")}
         return dataclasses.replace(self._fitted, options=dataclasses.replace(self._fitted.options, **now))
 
     def _select(self, data: Data, options: Options) -> Fitted:
@@ -68,7 +69,8 @@ class CpRegressor(_ExactRegressor):
 
     Args:
         criterion: "cp", "aic", "aicc", "bic", "hq", "ric", or the price of a feature in noise variances.
-        tuning: "paper", "evidence", or "auto": the paper's rule unless it lacks rows or would drop a column.
+        tuning: "paper", "evidence", "cv", or "auto": the paper's rule unless it lacks rows or would drop a
+            column; then "cv" for wide data and "evidence" otherwise. `tuning_` says which was used.
         fit_intercept: Centre each task on its own.
         standardize: Scale the response, and each column not coded 0/1, to unit variance.
         noise_variance: Known σ² in the response's units: one number, or one per task. "per_subset" minimises
@@ -77,7 +79,7 @@ class CpRegressor(_ExactRegressor):
         groups: Lists of columns that enter together, or one label per column.
         min_size, max_size: Limits on the number of selected columns. Each indicator counts.
         constraints: Strings such as "3*a + 2*b <= 4", or `LinearConstraint`s with one coefficient per column.
-        solver, n_best, time_limit, gap, threads, options, progress: As in `solve`.
+        solver, n_best, time_limit, gap, threads, options, progress, scheduler: As in `solve`.
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -117,12 +119,13 @@ class TLCpRegressor(_ExactRegressor):
         threads: int | None = None,
         options: dict[str, Any] | None = None,
         progress: bool | None = None,
+        scheduler: str | None = None,
     ) -> None:
         super().__init__(
             criterion, tuning, solver, fit_intercept=fit_intercept, standardize=standardize,
             noise_variance=noise_variance, include=include, exclude=exclude, groups=groups, min_size=min_size,
             max_size=max_size, constraints=constraints, n_best=n_best, time_limit=time_limit, gap=gap,
-            threads=threads, options=options, progress=progress,
+            threads=threads, options=options, progress=progress, scheduler=scheduler,
         )  # fmt: skip
         self.max_dissimilarity = max_dissimilarity
 

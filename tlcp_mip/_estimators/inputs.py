@@ -76,7 +76,8 @@ def _aligned(source: TaskTable, names: list[str], by_name: bool, notes: list[str
         if len(others) > len(names):
             unused = [name for index, name in enumerate(others) if index not in positions]
             notes.append(f"Left out of {source.label}, as the target has no such column: {listing(unused)}.")
-        table = table.iloc[:, positions] if isinstance(table, pd.DataFrame) else table[:, positions]
+        if others != names:
+            table = table.iloc[:, positions] if isinstance(table, pd.DataFrame) else table[:, positions]
     elif table.shape[1] != len(names):
         raise InputError(
             f"X of {source.label} has {table.shape[1]} columns but the target has {len(names)}. "

@@ -74,10 +74,9 @@ def _orthogonalise(ready: Ready, options: Options, price: float) -> _Estimate:
         options.criterion,
         "paper",
         ready.noise,
-        centred=centred,
+        intercept=ready.tasks[0].intercept,
         max_dissimilarity=options.max_dissimilarity,
         labels=[task.label for task in ready.tasks],
-        rank_sources=True,
         needs_full_rank=True,
     )
     problem, tasks, notes = tuned.problem, tuned.problem.tasks, list(tuned.problem.notes)

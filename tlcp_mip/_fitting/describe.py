@@ -9,10 +9,13 @@ import numpy as np
 from .._backends.choice import form_of
 from .._core.arrays import Ints
 from .._core.blas import single_threaded_blas
-from .._core.problem import rules_of
+from .._core.problem import Problem, rules_of, with_rules
 from .._core.result import Status
+from .._core.rules import FREE, OUT
 from .._model.description import Description, SourceDescription, Subset
+from .._search.settings import Settings
 from .._tuning.borrowing import task_shares
+from .._tuning.paper import dissimilarities
 from .fitted import Fitted
 from .named_rules import coded_rules
 from .runners_up import RunnersUp
@@ -43,7 +46,7 @@ def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
             rows=target.task.rows,
             features=len(fitted.coding.names) - len(fitted.coding.left_out),
             criterion=criterion if isinstance(criterion, str) else float(criterion),
-            tuning=fitted.tuned.tuning if fitted.tuned else "paper",
+            tuning=fitted.tuning,
             selected=fitted.input_names(result.support),
             coefficients={names[j]: float(coef[j]) for j in result.support},
             intercept=intercept,
@@ -86,7 +89,8 @@ def _losses(fitted: Fitted) -> dict[str, float]:
         return {}
     rules = rules_of(problem)
     selection, size = rules.selection(result.support), len(result.support)
-    form = form_of(problem, fitted.options.settings(1))
+    alone = with_rules(problem, rules._replace(state=np.where(selection, FREE, OUT)), min_size=None, max_size=None)
+    form = form_of(alone, Settings())
     changes, units = form.flip_changes(selection), rules.unit_of[result.support]
     losses = changes[units] - problem.penalty * rules.sizes[units]
     if fitted.per_subset is not None:
@@ -98,7 +102,12 @@ def _losses(fitted: Fitted) -> dict[str, float]:
 def _sources(fitted: Fitted) -> list[SourceDescription]:
     """Most similar first."""
     result, problem, kept = fitted.result, fitted.problem, fitted.kept
-    distances = fitted.tuned.dissimilarities if fitted.tuned else []
+    distances = []
+    if (
+        problem is not None and len(fitted.tasks) > 1 and fitted.tuning != "cv"
+    ):  # wide data have no full fits to compare
+        given = coded_rules(fitted.options, fitted.coding) if result.status is not Status.APPROXIMATE else {}
+        distances = dissimilarities(Problem([prepared.task for prepared in fitted.tasks], **given))
     exact = problem is not None and result.status is not Status.APPROXIMATE and len(kept) > 1
     shares = dict(zip(kept, task_shares(problem, result.support).tolist(), strict=True)) if exact and problem else {}
     sources: list[SourceDescription] = [

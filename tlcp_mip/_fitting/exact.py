@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 from .._backends.solve import prove
 from .._core.blas import single_threaded_blas
 from .._core.errors import InputError, SolverError
 from .._core.problem import Problem
 from .._core.result import Result, Status
+from .._search.monitor import Monitor
 from .._tuning.brief import Tuned
 from .._tuning.criteria import feature_price, is_corrected, is_per_subset
 from .._tuning.least_squares import rank_and_rss
@@ -18,6 +20,8 @@ from .named_rules import coded_rules
 from .options import Options
 from .per_subset import PerSubset, prove_per_subset
 
+_LEAST_TUNING_SECONDS = 0.7
+
 
 def fit_exact(data: Data, options: Options) -> Fitted:
     monitor, settings = options.monitor(), options.settings(options.n_best)
@@ -26,30 +30,36 @@ def fit_exact(data: Data, options: Options) -> Fitted:
         with single_threaded_blas(len(data.names)):
             criterion = _per_subset(data, ready, options)
             if criterion is None:
-                tuned = tune_ready(ready, options)
+                tuned = tune_ready(ready, options, _tuning_limit(monitor))
                 result = _require_a_subset(prove(tuned.problem, settings, monitor.nested()))
             else:
                 problem = _untuned(ready, options)
                 result = _require_a_subset(prove_per_subset(problem, criterion, settings, monitor.nested()))
                 # At the winner's own noise variance, the ordinary AIC or BIC has the same winner.
                 weight = criterion.rows / criterion.rss(result.objective, len(result.support))
-                tuned = Tuned(dataclasses.replace(problem, weights=weight, penalty=criterion.price), "paper", [0], [])
+                tuned = Tuned(dataclasses.replace(problem, weights=weight, penalty=criterion.price), "paper", [0])
     return Fitted(ready.coding, ready.tasks, data.response, options, result, tuned, monitor.remaining, criterion)
 
 
-def tune_ready(ready: Ready, options: Options) -> Tuned:
+def tune_ready(ready: Ready, options: Options, must_stop: Callable[[], bool] = lambda: False) -> Tuned:
     """The problem that an exact fit solves."""
     constant = not ready.tasks[0].task.y.any()
     return tune_problem(
         _untuned(ready, options),
         options.criterion,
-        "paper" if constant and options.tuning == "evidence" else options.tuning,
+        "paper" if constant and options.tuning in ("evidence", "cv") else options.tuning,
         ready.noise,
-        centred=bool(options.fit_intercept),
+        intercept=ready.tasks[0].intercept,
+        must_stop=must_stop,
         max_dissimilarity=options.max_dissimilarity,
         labels=[prepared.label for prepared in ready.tasks],
-        rank_sources=True,
     )
+
+
+def _tuning_limit(monitor: Monitor) -> Callable[[], bool]:
+    """The tuning may take half the time that is left, or a moment if that is more."""
+    deadline = monitor.seconds + max(monitor.remaining / 2, _LEAST_TUNING_SECONDS)
+    return lambda: (monitor.must_stop() and monitor.stopped is Status.INTERRUPTED) or monitor.seconds > deadline
 
 
 def _untuned(ready: Ready, options: Options) -> Problem:

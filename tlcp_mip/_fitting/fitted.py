@@ -36,6 +36,10 @@ class Fitted:
         return self.tuned.problem if self.tuned else None
 
     @property
+    def tuning(self) -> str:
+        return self.tuned.tuning if self.tuned else "paper"
+
+    @property
     def kept(self) -> list[int]:
         """The tasks in the result."""
         return self.tuned.kept if self.tuned else list(range(len(self.tasks)))

@@ -29,12 +29,13 @@ class Options:
     threads: int | None = None
     options: dict[str, Any] | None = None
     progress: bool | None = None
+    scheduler: str | None = None
     # The approximate method's:
     cutoff: bool = True
     order: Any = None
 
     def settings(self, n_best: int) -> Settings:
-        return Settings(self.solver, self.gap, self.threads, self.options, n_best)
+        return Settings(self.solver, self.gap, self.threads, self.options, n_best, scheduler=self.scheduler)
 
     def monitor(self) -> Monitor:
         """Its clock starts now."""

@@ -33,6 +33,7 @@ class Prepared:
     y_scale: float
     mean_weight: float  # the weights in `task` are divided by it
     log_weights: float  # their sum of logarithms, after that
+    intercept: Floats | None  # the column of ones under those weights, if the task is centred
 
     @property
     def variance_unit(self) -> float:
@@ -121,7 +122,8 @@ def _standardise(
     x_mean, x_scale = _standardise_columns(X, relative, centre, scale & ~binary)
     y_mean, y_scale = _standardise_columns(y[:, None], relative, centre, np.array([scale]))
     log_weights = 0.0 if relative is None else float(np.log(relative).sum())
-    return Prepared(Task((X, y)), label, x_mean, x_scale, y_mean[0], y_scale[0] or 1.0, mean_weight, log_weights)
+    ones = None if not centre else np.broadcast_to(1.0, len(y)) if relative is None else np.sqrt(relative)
+    return Prepared(Task((X, y)), label, x_mean, x_scale, y_mean[0], y_scale[0] or 1.0, mean_weight, log_weights, ones)
 
 
 def _standardise_columns(matrix: Floats, weights: Floats | None, centre: bool, scaled: Mask) -> tuple[Floats, Floats]:

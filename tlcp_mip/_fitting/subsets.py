@@ -20,12 +20,19 @@ def best_subsets(fitted: Fitted, count: int, monitor: Monitor) -> pd.DataFrame:
         return _table(fitted, [fitted.prove(fitted.problem, fitted.options.settings(count), monitor)])
 
 
-def size_path(fitted: Fitted, count: int, monitor: Monitor) -> pd.DataFrame:
-    """The time limit is for all sizes together. Each may use twice its even share of what is left."""
+def size_path(fitted: Fitted, count: int, monitor: Monitor, most_sizes: int | None = None) -> pd.DataFrame:
+    """The time limit is for all sizes together. Each may use twice its even share of what is left.
+
+    With `most_sizes`, only so many around the fit's own.
+    """
     assert fitted.problem is not None
     rules, settings, results = rules_of(fitted.problem), fitted.options.settings(count), []
     largest = rules.max_size if fitted.per_subset is None else min(rules.max_size, fitted.per_subset.largest_size)
     sizes = range(max(rules.min_size, int(rules.sizes @ (rules.state == IN))), largest + 1)
+    if most_sizes is not None:
+        sizes = sizes[
+            max(min(len(fitted.result.support) - sizes.start - most_sizes // 2, len(sizes) - most_sizes), 0) :
+        ][:most_sizes]
     with monitor.watching():
         for size in sizes:
             problem = dataclasses.replace(fitted.problem, min_size=size, max_size=size)

@@ -10,10 +10,12 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from .._bounds.part import Part
 from .._core.arrays import Floats, Mask
+from .._core.forms.protocol import Form
 from .._core.rules import IN
 from .._core.triangles import invert_triangle, triangulate
 
 _NEGLIGIBLE = 1e-9  # HiGHS drops coefficients this small
+_ROUNDING = 1e-12  # at no price, a model must not magnify differences that are only rounding
 _MARGIN = 1e-4  # keeps a solver's tolerances from cutting off a point on the edge of its interval
 
 
@@ -24,12 +26,15 @@ def linear(coefficients: Floats | Sequence[float], variables: Sequence[Any], con
 
 def objective_unit(part: Part, room: float) -> float:
     """The amount of objective that a model calls 1. It makes the penalty 2, unless that is far out of scale."""
-    return unit_for(part.form.problem.penalty, explained_by(part), room)
+    return unit_for(part.form, explained_by(part), room)
 
 
-def unit_for(penalty: float, explained: float, room: float) -> float:
+def unit_for(form: Form, explained: float, room: float) -> float:
+    penalty = form.problem.penalty
     stake = min(room, explained)
-    unit = max(min(penalty / 2, explained), stake / 1e4 if penalty else stake / 100, penalty / 1e6)
+    unit = max(
+        min(penalty / 2, explained), stake / 1e4 if penalty else stake / 100, penalty / 1e6 or _ROUNDING * form.constant
+    )
     return unit if unit > 0 else 1.0
 
 

@@ -119,10 +119,7 @@ def _coordinates(form: DenseForm) -> _Coordinates:
 
 
 def _singular_coordinates(form: DenseForm) -> _Coordinates:
-    unit, reduced = (
-        unit_for(form.problem.penalty, float(form.rhs @ form.rhs), math.inf),
-        triangulate(form.system.copy()),
-    )
+    unit, reduced = (unit_for(form, float(form.rhs @ form.rhs), math.inf), triangulate(form.system.copy()))
     low, high = scaled_intervals(*intervals_over_bases(form), unit)
     factor = np.where(np.abs(reduced[:-1, :-1]) > 1e-14, reduced[:-1, :-1], 0)
     return _Coordinates(unit, factor, reduced[:-1, -1] / math.sqrt(unit), low, high, math.sqrt(unit) * np.eye(len(low)))

@@ -5,11 +5,13 @@ from typing import Any
 
 from .._core.arrays import Floats, Ints
 from .._core.rules import FREE, IN, OUT, Rules
-from .dependence import mover
+from .dependence import Nulls, least_wanted_dependent, mark_dependent, move_variable, skip_an_equal
+from .few_more import NOT_SCREENED, NOTHING_PROMISING, screen
 from .jit import helper, kernel
 from .linalg import sweep_cost
-from .node import FIX, TUNE, Aims, Node, Stack, drop_bound, perspective_bound, settle
+from .node import FIX, PROVE, RELAX, TUNE, Aims, Limits, Node, Stack, drop_bound, settle
 from .perspective import Relaxation
+from .pricing import perspective_bound
 from .propagation import INFEASIBLE, propagate
 from .ranking import Ranking, allowed, bound_limit, loses_ties, offer, tie
 
@@ -24,60 +26,83 @@ _WORK_PER_VISIT, _WORK_PER_ENTRY, _WORK_PER_RELAXED, _WORK_PER_PLACE = 1000, 20,
 
 @kernel
 def explore(
-    stack: Stack, aims: Aims, rules: Rules, node: Node, work: Relaxation, ranking: Ranking, budget: float
+    stack: Stack,
+    aims: Aims,
+    rules: Rules,
+    nulls: Nulls | None,
+    limits: Limits | None,
+    node: Node,
+    work: Relaxation,
+    ranking: Ranking,
+    budget: float,
 ) -> bool:
-    """Work until the stack is empty or full, or the budget is spent. True if the ranking changed."""
+    """Work until the stack is empty or full, or the budget is spent. True if the ranking changed.
+
+    The code for `nulls` and for `limits` is compiled only once a problem has them.
+    """
     progress, capacity, improved = stack.progress[0], len(stack.cov), False
     budget += progress["work"]
     while (
         progress["work"] < budget and not progress["goal_met"] and 0 < progress["end"] - progress["oldest"] < capacity
     ):
         slot = (progress["end"] - 1) % capacity
-        head = stack.heads[slot]
-        limit = math.inf if aims.goal == TUNE else bound_limit(ranking, aims.rounding, aims.gap, aims.floor)
-        if _exceeds(head["bound"], limit, progress) or (
-            aims.goal != TUNE and propagate(stack.state[slot], rules) == INFEASIBLE
-        ):
+        head, state, live, tuning = stack.heads[slot], stack.state[slot], stack.live[slot], aims.goal == TUNE
+        limit = math.inf if tuning else bound_limit(ranking, aims.rounding, aims.gap, aims.floor)
+        closed, hint = _exceeds(head["bound"], limit, progress), NOT_SCREENED
+        if limits is not None:
+            closed = closed or (not tuning and propagate(state, rules) == INFEASIBLE)
+        if closed:
             progress["end"] -= 1
             continue
-        count = settle(stack, slot, aims, node, work.scratch)
+        count = settle(stack, slot, aims, nulls, node, work.scratch)
         if count < 0:
-            progress["imprecise"] = 1
+            progress["hand_back"] = 1
             break
         progress["visits"] += 1
         progress["work"] += _WORK_PER_VISIT + rules.matrix.size + _WORK_PER_ENTRY * node.starts[count] ** 2
-        improved |= _offer_whole(head, stack.state[slot], node, aims, rules, ranking, progress)
-        if head["nullity"] and _skip_equals(stack.null[slot], head, stack.state[slot], stack.live[slot], aims, node):
-            continue
-        _bound_by_drop_costs(stack, slot, aims, node, work)
-        if (
-            not count
-            or _exceeds(head["bound"], limit, progress)
-            or (
-                aims.goal != TUNE
-                and loses_ties(head["bound"], stack.state[slot], head["chosen"], rules, ranking, aims.rounding)
-            )
-        ):
+        if aims.goal != RELAX:
+            improved |= _offer_whole(head, state, node, aims, rules, ranking, progress)
+        if nulls is not None:
+            if skip_an_equal(nulls, slot, state, live, node.starts, count, aims.min_size - head["chosen"]):
+                continue
+            mark_dependent(nulls, slot, node.starts, count, work.dependent)
+
+        _bound_by_drop_costs(stack.cov[slot], stack.beta[slot], stack.tilt[slot], head, aims, node, work)
+        closed = (not count and aims.goal != RELAX) or _exceeds(head["bound"], limit, progress)
+        closed = closed or (
+            not tuning and loses_ties(head["bound"], state, head["chosen"], rules, ranking, aims.rounding)
+        )
+        if limits is not None:  # noqa: SIM102 (Numba drops a branch only on a lone test of None)
+            if not closed and aims.goal == PROVE:
+                hint = screen(stack, slot, aims, limits.gram, node, work, limit)
+        if closed or hint == NOTHING_PROMISING:
             progress["end"] -= 1
             continue
 
-        relaxed = aims.smallest_relaxed <= count <= aims.largest_relaxed
+        relaxed = hint == NOT_SCREENED and aims.smallest_relaxed <= count <= aims.largest_relaxed
         if relaxed:
             progress["work"] += _WORK_PER_RELAXED * count * count * node.starts[count]
-            own_bound = perspective_bound(stack, slot, aims, node, work, (limit - head["value"]) * _OVERSHOOT)
+            need = (limit - head["value"]) * _OVERSHOOT
+            own_bound = perspective_bound(stack, slot, aims, rules, limits, node, work, need)
             head["bound"], relaxed = max(head["bound"], head["value"] + own_bound), own_bound > -math.inf
         unfinished = relaxed and head["extra_passes"] > 0
-        if aims.goal == TUNE or head["bound"] > limit:
-            progress["goal_met"] = aims.goal == TUNE and not unfinished
+        if tuning or head["bound"] > limit:
+            progress["goal_met"] = tuning and not unfinished
             continue
 
-        fixed = _fix_units(head, stack.state[slot], stack.live[slot], aims, node, relaxed, limit, progress)
-        if fixed > _REVISIT_SHARE * count or unfinished:
+        fixed = _fix_units(head, state, live, aims, node, relaxed, limit, progress)
+        if fixed > _REVISIT_SHARE * count or unfinished or (hint >= 0 and state[live[hint]] != FREE):
             continue
         if aims.goal == FIX:
             progress["goal_met"] = not fixed
+        elif aims.goal == RELAX and count <= aims.fewest_units:
+            progress["hand_back"] = 1
+            break
         else:
-            _branch(stack, slot, node, _choose_unit(stack, slot, aims, node, work, relaxed))
+            if nulls is not None:
+                hint = max(hint, least_wanted_dependent(nulls, slot, state, live, node.starts, count))
+            place = hint if hint >= 0 else _choose_unit(stack.cov[slot], head, state, live, aims, node, work, relaxed)
+            _branch(stack, slot, nulls, limits, node, place)
     return improved
 
 
@@ -95,32 +120,15 @@ def _offer_whole(head: Any, state: Ints, node: Node, aims: Aims, rules: Rules, r
 
 
 @helper
-def _skip_equals(null: Floats, head: Any, state: Ints, live: Ints, aims: Aims, node: Node) -> bool:
-    """Leave out one unit that adds nothing, or only what an earlier one would. True if there was one."""
-    for vector in range(head["nullity"]):
-        moved, last, skippable = 0, 0, True
-        for j in range(head["live"]):
-            for a in range(node.starts[j], node.starts[j + 1]):
-                if null[vector, a] != 0:
-                    moved, last, skippable = moved + 1, j, skippable and aims.skippable[live[j]]
-        if skippable and 0 < moved <= 2 and head["chosen"] + moved - 1 >= aims.min_size:
-            state[live[last]] = OUT
-            return True
-    return False
-
-
-@helper
-def _bound_by_drop_costs(stack: Stack, slot: int, aims: Aims, node: Node, work: Relaxation) -> None:
-    """It also marks the dependent units, and gives a first tilt to those that have none and may."""
-    head, cov, beta, tilt = stack.heads[slot], stack.cov[slot], stack.beta[slot], stack.tilt[slot]
+def _bound_by_drop_costs(
+    cov: Floats, beta: Floats, tilt: Floats, head: Any, aims: Aims, node: Node, work: Relaxation
+) -> None:
+    """It also gives a first tilt to the units that have none and may."""
     for j in range(head["live"]):
-        start, end = node.starts[j], node.starts[j + 1]
-        work.dependent[j], node.costs[j] = False, 0.0
-        for a in range(start, end):
-            work.dependent[j] |= mover(stack.null[slot], head["nullity"], a) >= 0
+        start, node.costs[j] = node.starts[j], 0.0
         if not work.dependent[j]:
             # A literal 0 would have the helper compiled anew.
-            node.costs[j] = sweep_cost(cov, beta, start, end - start, start, 0 * start, work.block)
+            node.costs[j] = sweep_cost(cov, beta, start, node.starts[j + 1] - start, start, 0 * start, work.block)
             if tilt[start] == 0:
                 tilt[start] = math.copysign(_FIRST_REACH, beta[start]) / math.sqrt(cov[start, start])
     least, most = max(aims.min_size - head["chosen"], 0), aims.max_size - head["chosen"]
@@ -149,17 +157,15 @@ def _fix_units(
 
 
 @helper
-def _choose_unit(stack: Stack, slot: int, aims: Aims, node: Node, work: Relaxation, relaxed: bool) -> int:
+def _choose_unit(
+    cov: Floats, head: Any, state: Ints, live: Ints, aims: Aims, node: Node, work: Relaxation, relaxed: bool
+) -> int:
     """The place of the free unit to branch on.
 
-    Dependent units come first. Then the score is the rise in the bound without the unit, times how much the unit
-    is correlated with the others in C: deciding such a unit frees their tilts.
+    The score is the rise in the bound without the unit, times how much the unit is correlated with the others in C:
+    deciding such a unit frees their tilts.
     """
-    head, state, live, cov = stack.heads[slot], stack.state[slot], stack.live[slot], stack.cov[slot]
-    best = _least_wanted_dependent(stack.null[slot], head, state, live, aims, node)
-    if best >= 0:
-        return best
-    size, precisions, best_score = node.starts[head["live"]], work.scratch[0], -1.0
+    size, precisions, best, best_score = node.starts[head["live"]], work.scratch[0], 0, -1.0
     for j in range(head["live"]):
         for a in range(node.starts[j], node.starts[j + 1]):
             precisions[a] = 1 / cov[a, a] if state[live[j]] == FREE and not work.dependent[j] else 0.0
@@ -180,28 +186,24 @@ def _choose_unit(stack: Stack, slot: int, aims: Aims, node: Node, work: Relaxati
 
 
 @helper
-def _least_wanted_dependent(null: Floats, head: Any, state: Ints, live: Ints, aims: Aims, node: Node) -> int:
-    """In the largest dependent set, or -1 if there is none. Its IN side pays a price for little, and soon closes."""
-    best, largest = -1, 1
-    for vector in range(head["nullity"]):
-        members, least_wanted = 0, -1
-        for j in range(head["live"]):
-            if null[vector, node.starts[j]] != 0 and state[live[j]] == FREE:
-                members += 1
-                if least_wanted < 0 or aims.reluctance[live[j]] > aims.reluctance[live[least_wanted]]:
-                    least_wanted = j
-        if members > largest:
-            best, largest = least_wanted, members
-    return best
-
-
-@helper
-def _branch(stack: Stack, slot: int, node: Node, place: int) -> None:
-    """The side with the lower bound goes on top."""
+def _branch(stack: Stack, slot: int, nulls: Nulls | None, limits: Limits | None, node: Node, place: int) -> None:
+    """Copy the node into the next slot. The side with the lower bound goes on top."""
     progress, heads, unit = stack.progress[0], stack.heads, stack.live[slot, place]
-    child = progress["end"] % len(stack.cov)
+    child, size = progress["end"] % len(stack.cov), node.starts[heads[slot]["live"]]
     progress["end"] += 1
-    _copy(stack, slot, child, node.starts[heads[slot]["live"]])
+    heads[child] = heads[slot]
+    for a in range(size):
+        stack.beta[child, a], stack.tilt[child, a] = stack.beta[slot, a], stack.tilt[slot, a]
+        for b in range(size):
+            stack.cov[child, a, b] = stack.cov[slot, a, b]
+        if nulls is not None:
+            nulls.counts[child] = nulls.counts[slot]
+            move_variable(nulls, slot, a, child, a)
+    for other in range(stack.state.shape[1]):
+        stack.state[child, other], stack.live[child, other] = stack.state[slot, other], stack.live[slot, other]
+    if limits is not None:
+        for rule in range(limits.multipliers.shape[1]):
+            limits.multipliers[child, rule] = limits.multipliers[slot, rule]
     inside, outside = (child, slot) if node.if_in[place] < node.if_out[place] else (slot, child)
     stack.state[inside, unit], stack.state[outside, unit] = IN, OUT
     heads[inside]["bound"] = max(heads[inside]["bound"], node.if_in[place])
@@ -215,17 +217,3 @@ def _exceeds(bound: float, limit: float, progress: Any) -> bool:
         return False
     progress["lowest_discarded"] = min(progress["lowest_discarded"], bound)
     return True
-
-
-@helper
-def _copy(stack: Stack, slot: int, child: int, size: int) -> None:
-    for a in range(size):
-        stack.beta[child, a], stack.tilt[child, a] = stack.beta[slot, a], stack.tilt[slot, a]
-        stack.spread[child, a] = stack.spread[slot, a]
-        for vector in range(stack.heads[slot]["nullity"]):
-            stack.null[child, vector, a] = stack.null[slot, vector, a]
-        for b in range(size):
-            stack.cov[child, a, b] = stack.cov[slot, a, b]
-    for unit in range(stack.state.shape[1]):
-        stack.state[child, unit], stack.live[child, unit] = stack.state[slot, unit], stack.live[slot, unit]
-    stack.heads[child] = stack.heads[slot]

@@ -5,18 +5,94 @@ zero for nothing, by an *exchange* that uses the vector up. Such a variable has 
 """
 
 import math
+from typing import NamedTuple
 
-from .._core.arrays import Floats, Ints
-from .jit import helper
+from .._core.arrays import Floats, Ints, Mask
+from .._core.rules import FREE, OUT
+from .jit import helper, inlined
 from .simd import add_rows
 
 LEAST_EIGENVALUE = 1e-6  # every drop cost computed from C has a relative error of about 1e-16 over this
-GONE = -math.inf  # the spread of a variable that has been decided
+INDEPENDENT, EXCHANGED, IMPRECISE = 0, 1, 2  # what `retire` did
+_GONE = -math.inf  # the spread of a variable that has been decided
 _CANCELLED, _IN_DOUBT = 1e-11, 1e-4  # an entry of a null vector, as a share of the terms that made it
 
 
+class Nulls(NamedTuple):
+    """The first three have one entry per slot of the stack."""
+
+    vectors: Floats
+    counts: Ints
+    spread: Floats  # how large the terms in each variable's row of C have been, which measures their rounding
+    skippable: Mask  # units that may be left out wherever an earlier one, or none, fits as well
+    reluctance: Floats  # how little good selections want each unit
+    rows: Ints
+    factor: Floats
+
+
 @helper
-def mover(null: Floats, nullity: int, variable: int) -> int:
+def retire(
+    nulls: Nulls, slot: int, cov: Floats, beta: Floats, size: int, variable: int, is_out: bool, scratch: Floats
+) -> int:
+    """Note that a variable is decided, and zero it by an exchange if it is out and dependent."""
+    null, spread, nullity = nulls.vectors[slot], nulls.spread[slot], nulls.counts[slot]
+    if not is_out or _mover(null, nullity, variable) < 0:
+        spread[variable] = _GONE
+        return INDEPENDENT
+    clear = _exchange(cov, beta, null, spread, nullity, size, variable, scratch)
+    nulls.counts[slot] = nullity - 1
+    sound = clear and _is_well_conditioned(cov, null, spread, nullity - 1, size, nulls.rows, nulls.factor)
+    return EXCHANGED if sound else IMPRECISE
+
+
+@inlined
+def move_variable(nulls: Nulls, slot: int, variable: int, to_slot: int, to_variable: int) -> None:
+    nulls.spread[to_slot, to_variable] = nulls.spread[slot, variable]
+    for vector in range(nulls.counts[slot]):
+        nulls.vectors[to_slot, vector, to_variable] = nulls.vectors[slot, vector, variable]
+
+
+@helper
+def mark_dependent(nulls: Nulls, slot: int, starts: Ints, count: int, dependent: Mask) -> None:
+    for j in range(count):
+        dependent[j] = False
+        for a in range(starts[j], starts[j + 1]):
+            dependent[j] |= _mover(nulls.vectors[slot], nulls.counts[slot], a) >= 0
+
+
+@helper
+def skip_an_equal(nulls: Nulls, slot: int, state: Ints, live: Ints, starts: Ints, count: int, least: int) -> bool:
+    """Leave out one unit that adds nothing, or only what an earlier one would. `least` more columns must be added."""
+    for vector in range(nulls.counts[slot]):
+        moved, last, skippable = 0, 0, True
+        for j in range(count):
+            for a in range(starts[j], starts[j + 1]):
+                if nulls.vectors[slot, vector, a] != 0:
+                    moved, last, skippable = moved + 1, j, skippable and nulls.skippable[live[j]]
+        if skippable and 0 < moved <= 2 and moved - 1 >= least:
+            state[live[last]] = OUT
+            return True
+    return False
+
+
+@helper
+def least_wanted_dependent(nulls: Nulls, slot: int, state: Ints, live: Ints, starts: Ints, count: int) -> int:
+    """Its place, in the largest dependent set; -1 if there is none. Its IN side pays for little, and soon closes."""
+    best, largest = -1, 1
+    for vector in range(nulls.counts[slot]):
+        members, least_wanted = 0, -1
+        for j in range(count):
+            if nulls.vectors[slot, vector, starts[j]] != 0 and state[live[j]] == FREE:
+                members += 1
+                if least_wanted < 0 or nulls.reluctance[live[j]] > nulls.reluctance[live[least_wanted]]:
+                    least_wanted = j
+        if members > largest:
+            best, largest = least_wanted, members
+    return best
+
+
+@inlined
+def _mover(null: Floats, nullity: int, variable: int) -> int:
     """The null vector that moves this variable most, or -1 if none does."""
     best, largest = -1, 0.0
     for vector in range(nullity):
@@ -26,14 +102,11 @@ def mover(null: Floats, nullity: int, variable: int) -> int:
 
 
 @helper
-def exchange(
+def _exchange(
     cov: Floats, beta: Floats, null: Floats, spread: Floats, nullity: int, size: int, pivot: int, scratch: Floats
 ) -> bool:
-    """Zero a variable along a null vector, which the last one then replaces. False if too many digits went.
-
-    `spread` is how large the terms in each variable's row of C have been, and so measures their rounding.
-    """
-    used, clear = mover(null, nullity, pivot), True
+    """Zero a variable along a null vector, which the last one then replaces. False if too many digits went."""
+    used, clear = _mover(null, nullity, pivot), True
     entry, reach, variance, step = beta[pivot], spread[pivot], cov[pivot, pivot], 1 / null[used, pivot]
     for i in range(size):
         scratch[0, i] = null[used, i] * step
@@ -43,7 +116,7 @@ def exchange(
         add_rows(cov, i, scratch, 0, (-scratch[1, i], -scratch[0, i]), size)
         beta[i] -= entry * scratch[0, i]
         spread[i] += reach * abs(scratch[0, i])
-    spread[pivot] = GONE
+    spread[pivot] = _GONE
     for vector in range(nullity - 1):
         factor = null[vector, pivot]
         for i in range(size):
@@ -56,13 +129,13 @@ def exchange(
 
 
 @helper
-def is_well_conditioned(
+def _is_well_conditioned(
     cov: Floats, null: Floats, spread: Floats, nullity: int, size: int, rows: Ints, factor: Floats
 ) -> bool:
     """Is C safely positive definite on the variables that no null vector moves? It tries a shifted Cholesky."""
     count = 0
     for i in range(size):
-        if spread[i] >= 0 and mover(null, nullity, i) < 0:
+        if spread[i] >= 0 and _mover(null, nullity, i) < 0:
             rows[count], count = i, count + 1
     for a in range(count):
         for b in range(a + 1):

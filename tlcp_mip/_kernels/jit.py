@@ -24,19 +24,29 @@ _OPTIONS = {
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and cache it on disk if some folder is writable."""
-    folder = cache_folder()
-    # Numba reads this setting once, as it wraps the function.
-    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users
+    """Compile a function that Python calls."""
+    return _compiled(function)
 
 
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call. Calling it from Python is a TypeError or a crash."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper for inner loops, where copying the tuples of arrays that it takes would cost more than its work."""
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def _compiled(function: _Function, **options: bool) -> _Function:
+    """It is cached on disk if some folder is writable. Helpers are too, so that a later kernel can reuse them."""
+    folder = cache_folder()
+    # Numba reads this setting once, as it wraps the function.
+    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = users
 
 
 class _CompileWatch(event.Listener):
@@ -51,7 +61,7 @@ class _CompileWatch(event.Listener):
     def on_start(self, happening: Any) -> None:
         if self._is_ours(happening):
             if not self._started:
-                print("tlcp-mip: compiling its solver for this machine, once (about 15 s) ...", file=sys.stderr)
+                print("tlcp-mip: compiling the solver for this kind of problem, once (up to 20 s) ...", file=sys.stderr)
             if not self._depth:
                 self._started = time.perf_counter()
             self._depth += 1

@@ -28,6 +28,12 @@ def padded(*shape: int) -> Floats:
     return memory[start : start + size].reshape(*shape[:-1], width)
 
 
+def broadcast(builder: Any, vector: Any, number: Any) -> Any:
+    """Code for a vector of this type with the number in every lane."""
+    single = builder.insert_element(vector(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
 def _add_rows(_: Any, out: Any, row: Any, source: Any, first: Any, factors: Any, length: Any) -> Any:
     """out[row, :length] += Σ_i factors[i] · source[first + i, :length], for a tuple of factors.
 
@@ -35,7 +41,7 @@ def _add_rows(_: Any, out: Any, row: Any, source: Any, first: Any, factors: Any,
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector, lane = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+        vector = ir.VectorType(ir.DoubleType(), LANES)
         flags = ("contract",)
 
         def row_start(position: int, index: Any) -> Any:
@@ -43,14 +49,10 @@ def _add_rows(_: Any, out: Any, row: Any, source: Any, first: Any, factors: Any,
             start = builder.gep(array.data, [builder.mul(index, builder.extract_value(array.shape, 1))])
             return builder.bitcast(start, vector.as_pointer())
 
-        def spread(number: Any) -> Any:
-            single = builder.insert_element(vector(ir.Undefined), number, lane(0))
-            return builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)(None))
-
         integer = values[1].type
         target = row_start(0, values[1])
         terms = [
-            (spread(factor), row_start(2, builder.add(values[3], integer(offset))))
+            (broadcast(builder, vector, factor), row_start(2, builder.add(values[3], integer(offset))))
             for offset, factor in enumerate(cgutils.unpack_tuple(builder, values[4]))
         ]
         vectors = builder.sdiv(builder.add(values[5], integer(LANES - 1)), integer(LANES))

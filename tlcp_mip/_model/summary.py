@@ -57,10 +57,8 @@ def borrowing(fit: Description) -> str | None:
 
 
 def difference(selected: Sequence[str], other: Sequence[str]) -> str:
-    dropped, added = (
-        [name for name in selected if name not in other],
-        [name for name in other if name not in selected],
-    )
+    ours, theirs = set(selected), set(other)
+    dropped, added = [name for name in selected if name not in theirs], [name for name in other if name not in ours]
     return "; ".join(f"{word} {listing(names)}" for word, names in (("without", dropped), ("with", added)) if names)
 
 
@@ -96,7 +94,7 @@ def source_rows(fit: Description) -> list[list[str]]:
 
 def render_summary(fit: Description) -> str:
     noise = "noise estimated per subset" if "noise_variance" in fit else f"tuning {fit['tuning']}"
-    settings = f"Criterion {fit['criterion']}, {noise}."
+    settings = "Tuning cv." if fit["tuning"] == "cv" else f"Criterion {fit['criterion']}, {noise}."
     blocks = [
         "\n".join(map(printable, [headline(fit), proof(fit), settings])),
         text_table(

@@ -12,7 +12,7 @@ from .._model.description import Description
 from .._search.monitor import Monitor
 from .page import Section, picture, render_page
 
-_PATH_SECONDS = 10.0
+_PATH_SECONDS, _LEAST_PATH_SECONDS, _PATH_SIZES = 5.0, 0.5, 41
 
 
 def fit_report(fitted: Fitted, fit: Description, X: Any, y: Any) -> str:
@@ -34,8 +34,9 @@ def fit_report(fitted: Fitted, fit: Description, X: Any, y: Any) -> str:
         ),
     ]
     if fitted.problem is not None and result.status not in (Status.APPROXIMATE, Status.INTERRUPTED):
-        quickest = dataclasses.replace(fitted.options, solver="auto", options=None, gap=0.0)
-        path = size_path(dataclasses.replace(fitted, options=quickest), 1, Monitor(_PATH_SECONDS))
+        quickest = dataclasses.replace(fitted.options, solver="auto", options=None, gap=0.0, scheduler=None)
+        seconds = min(max(fitted.seconds_left, _LEAST_PATH_SECONDS), _PATH_SECONDS)
+        path = size_path(dataclasses.replace(fitted, options=quickest), 1, Monitor(seconds), _PATH_SIZES)
         if len(path):
             caption = "The best subset of each size. Sizes within about 2 of the lowest are about as good."
             sections.append(Section("Criterion against model size", caption, picture(plots.plot_size_path, path)))

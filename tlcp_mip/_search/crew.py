@@ -1,5 +1,6 @@
 """Several threads on one frontier. Each explores its own tree, and gives open nodes to those that run dry."""
 
+import contextvars
 import math
 import time
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from .run import Run
 
 _SOLO_SECONDS = 0.02  # most solves end before a second thread would pay for its start
 _POLISH_SHARE = 0.05  # of the time, at most, goes to local search from new incumbents
+_LIFT_SHARE, _FIRST_LIFT_SECONDS, _LIFT_EFFORT = 0.03, 0.5, 0.01
 _LONG_STEP = 0.2  # seconds; a step like this is not begun if it would overrun the time limit
 
 
@@ -26,7 +28,7 @@ class Explorer(Protocol):
     @property
     def full(self) -> bool: ...
 
-    def advance(self) -> bool:
+    def advance(self, effort: float = 1.0) -> bool:
         """Take one step, with the latest incumbents of all threads. True if it found better ones."""
 
     def bound(self) -> float:
@@ -74,7 +76,7 @@ class Crew:
             raise
 
     def _explore(self, claim: Claim, explorer: Explorer) -> None:
-        run, step = self._run, 0.0
+        run, step, next_lift = self._run, 0.0, self._run.monitor.seconds + _FIRST_LIFT_SECONDS
         while claim.is_open and not run.monitor.must_stop(step if step > _LONG_STEP else 0):
             started = run.monitor.seconds
             improved = explorer.advance()
@@ -83,14 +85,47 @@ class Crew:
                 claim.close(math.inf)  # the explorer has reported the bounds of what it discarded
                 if run.frontier.finished:
                     return
-            elif explorer.full or (self._hungry and explorer.open_nodes > 1 and not len(run.frontier)):
+            elif self._hungry and explorer.open_nodes > 1 and not len(run.frontier):
                 claim.share(*explorer.pop_oldest())
-            claim.raise_bound(explorer.bound())
+            while explorer.open_nodes and explorer.full:
+                claim.share(*explorer.pop_oldest())
+            if explorer.open_nodes:
+                claim.raise_bound(explorer.bound())
             if improved and started > self._next_polish:
                 before = time.perf_counter()
                 self._polish()
                 self._next_polish = started + (time.perf_counter() - before) / _POLISH_SHARE
+            if explorer.open_nodes and started > next_lift:
+                next_lift = started + self._lift(claim, explorer) / _LIFT_SHARE
             run.record()
             if self._pool is None and self._threads > 1 and started + step - self._started > _SOLO_SECONDS:
                 self._pool = ThreadPoolExecutor(self._threads - 1)
-                self._helpers = [self._pool.submit(self._work) for _ in range(self._threads - 1)]
+                self._helpers = [
+                    self._pool.submit(contextvars.copy_context().run, self._work) for _ in range(self._threads - 1)
+                ]
+        if claim.is_open and run.settings.hands_back:
+            _dissolve(claim, explorer)
+
+    def _lift(self, own: Claim, explorer: Explorer) -> float:
+        """Branch on the lowest parts for a moment. Depth first alone would leave the bound at the root's until the end.
+
+        Returns the seconds that it took.
+        """
+        run, started = self._run, self._run.monitor.seconds
+        while run.monitor.seconds < started + _LIFT_SHARE * _FIRST_LIFT_SECONDS and not run.monitor.must_stop():
+            while explorer.open_nodes > 1 and own.bound <= run.frontier.lowest_waiting:
+                own.share(*explorer.pop_oldest())
+                own.raise_bound(explorer.bound())
+            if (claim := run.frontier.take()) is None:
+                break
+            if (other := self._begin(claim)) is not None:
+                while other.open_nodes == 1 and not run.monitor.must_stop():
+                    other.advance(_LIFT_EFFORT)
+                _dissolve(claim, other)
+        return max(run.monitor.seconds - started, _LIFT_SHARE * _FIRST_LIFT_SECONDS)
+
+
+def _dissolve(claim: Claim, explorer: Explorer) -> None:
+    while explorer.open_nodes:
+        claim.share(*explorer.pop_oldest())
+    claim.close(math.inf)

@@ -20,12 +20,14 @@ def largest_addition(run: Run[DenseForm], state: Ints, least_value: float) -> in
     """The most columns that a selection worth ranking can add, if none has a lower value before their price."""
     rules, room = run.rules, run.incumbents.cutoff + run.incumbents.tolerance - least_value
     most = min(rules.max_size - int(rules.sizes @ (state == IN)), int(rules.sizes @ (state == FREE)))
-    return int(min(room / run.problem.penalty, most)) if run.problem.penalty else most
+    return int(max(min(room / run.problem.penalty, most), 0)) if run.problem.penalty else most
 
 
 def forward_seconds(form: DenseForm, state: Ints, most: int) -> float:
     """Roughly how long it takes to visit every subset that adds up to `most` columns."""
     sizes, height = form.rules.sizes[state == FREE], len(form.system)
+    if not len(sizes):
+        return 0
     depth, width = min(most // int(sizes.min()), len(sizes), 100), float(sizes.mean()) * form.problem.n_tasks
     counts = [0.0, 0.0, *(float(min(math.comb(len(sizes), size), 10**100)) for size in range(depth + 1))]
     in_full = (10 * height + 100) * width**2
@@ -69,9 +71,9 @@ class Forward:
         depth = int(self._path.depth[0])
         return 0 if depth < self._kept else 1 + depth - self._kept
 
-    def advance(self) -> bool:
+    def advance(self, effort: float = 1.0) -> bool:
         run, ranking = self._run, self._run.incumbents.snapshot()
-        improved, seen = climb(self._path, self._reach, run.rules, ranking, self._kept, _WORK_PER_STEP)
+        improved, seen = climb(self._path, self._reach, run.rules, ranking, self._kept, effort * _WORK_PER_STEP)
         run.count(seen)
         if improved:
             run.incumbents.merge(ranking)
@@ -85,6 +87,9 @@ class Forward:
     def pop_oldest(self) -> tuple[Ints, float]:
         """Give away the subsets without the shallowest unit in hand. Those with a later one remain ours."""
         path, claim = self._path, self._claim
+        if self.open_nodes == 1:
+            self._kept += 1
+            return claim.state, claim.bound
         first = path.cursor[self._kept]
         last = path.cursor[self._kept - 1] if self._kept else len(path.units)
         others, ours = claim.state.copy(), claim.state.copy()

@@ -9,6 +9,9 @@ import itertools
 import math
 import threading
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._core.arrays import Ints
 from .._core.rules import IN, OUT
 from .incumbents import Incumbents
@@ -57,7 +60,7 @@ class Frontier:
 
     def __init__(self, incumbents: Incumbents, gap: float) -> None:
         self._incumbents, self.gap = incumbents, gap
-        self._waiting: list[tuple[float, int, Ints]] = []
+        self._waiting: list[tuple[float, int, NDArray[np.int8]]] = []
         self._claims: set[Claim] = set()
         self._newest_first = itertools.count(0, -1)
         self.lowest_discarded = math.inf
@@ -76,11 +79,15 @@ class Frontier:
         best = self._incumbents.best
         return self.gap * (self._incumbents.form.floor + best) if math.isfinite(best) else 0.0
 
+    @property
+    def lowest_waiting(self) -> float:
+        with self.changed:
+            return self._waiting[0][0] if self._waiting else math.inf
+
     def bound(self, claims_at_least: float = -math.inf) -> float:
         with self.changed:
-            waiting = self._waiting[0][0] if self._waiting else math.inf
             claimed = (max(claim.bound, claims_at_least) for claim in self._claims)
-            return min(waiting, self.lowest_discarded, self._incumbents.best, *claimed)
+            return min(self.lowest_waiting, self.lowest_discarded, self._incumbents.best, *claimed)
 
     def is_beaten(self, bound: float) -> bool:
         """Is a part with this bound not worth opening? Ties are."""
@@ -91,7 +98,7 @@ class Frontier:
             self.discard(bound)
         elif self._incumbents.rules.can_hold(state):
             with self.changed:
-                heapq.heappush(self._waiting, (bound, next(self._newest_first), state))
+                heapq.heappush(self._waiting, (bound, next(self._newest_first), state.astype(np.int8)))
                 self.changed.notify()
 
     def take(self) -> Claim | None:
@@ -100,13 +107,19 @@ class Frontier:
             while self._waiting:
                 bound, _, state = heapq.heappop(self._waiting)
                 if not self.is_beaten(bound):
-                    claim = Claim(self, state, bound)
+                    claim = Claim(self, state.astype(np.int64), bound)
                     self._claims.add(claim)
                     return claim
                 self.discard(bound)
             if not self._claims:
                 self.changed.notify_all()
             return None
+
+    def open_parts(self) -> list[tuple[Ints, float]]:
+        """The state and the bound of every part that is waiting or claimed."""
+        with self.changed:
+            waiting = [(state.astype(np.int64), bound) for bound, _, state in self._waiting]
+            return waiting + [(claim.state, claim.bound) for claim in self._claims]
 
     def discard(self, bound: float) -> None:
         """Note that selections were given up for this bound."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._bounds.closed_form import orthogonal_selection
-from .._bounds.local_search import local_optimum, local_optimum_of_any_rank
+from .._bounds.local_search import local_optimum
 from .._bounds.part import Part
 from .._bounds.tangle import Tangle, divide
 from .._core.arrays import Floats, Ints, Mask
@@ -13,55 +13,53 @@ from .._core.forms.dense import DenseForm
 from .._core.rules import IN, OUT
 from .._kernels.ranking import tie_width
 from .frontier import Claim
+from .growth import Growth
 from .run import Run
 
-_POLISH_SECONDS = 0.7  # past the time limit, to leave a support that no single move improves
-_ROUGHLY = 1e-6  # of the penalty: a tie, under the slight ridge of the local search
+_POOL = 500  # variables in a local search that builds upward
 _WORTH_A_LOCAL_SEARCH = 30  # free units
 
 
 class Parts:
     def __init__(self, run: Run[DenseForm]) -> None:
         self._run, self._root, self._polished = run, divide(run.form, run.rules.state), b""
+        self._growth = Growth(run, _POOL)
         self._reluctance: tuple[bytes, Floats] = (b"", np.zeros(len(run.rules.sizes)))
 
     def warm_start(self) -> None:
         """The closed form, as if the design were orthogonal, and then local search."""
-        run, root = self._run, self._root
-        start = orthogonal_selection(run.problem)[root.units]
-        if isinstance(root, Tangle):
-            self.improve(root, np.zeros_like(start))
-        if isinstance(root, Part) or run.rules.sizes[root.units] @ start < len(run.form.system) / 2:
-            self.improve(root, start)
-        self._polished = run.incumbents.ranking.selections[0].tobytes()
+        run, root, start = self._run, self._root, orthogonal_selection(self._run.problem)
+        if isinstance(root, Part):
+            if len(root.beta) > _POOL:  # working down from the full fit may take longer than there is time
+                self._growth.warm_start()
+                start = start if (leader := run.incumbents.leader) is None else leader
+            self.improve(root, start[root.units])
+            self._polished = run.incumbents.ranking.selections[0].tobytes()
+        else:
+            self._growth.warm_start()
+            if run.rules.sizes @ start < len(run.form.system) / 2:
+                self._growth.improve(start)
         run.start_simply()
 
-    def improve(self, part: Part | Tangle, start: Mask) -> None:
-        """Local search within the part, from this choice among its free units. Only the root may be a tangle."""
+    def improve(self, part: Part, start: Mask) -> None:
+        """Local search within the part, from this choice among its free units."""
         run, selection = self._run, part.state == IN
-
-        def must_stop() -> bool:
-            return run.monitor.remaining < -_POLISH_SECONDS
-
-        tolerance = tie_width(part.value + run.problem.penalty, run.incumbents.rounding)
-        if run.settings.switches.warm_start and isinstance(part, Part):
-            selection = local_optimum(part, start, tolerance, must_stop)
-        elif run.settings.switches.warm_start:
-            selection = local_optimum_of_any_rank(
-                run.form, start, max(tolerance, _ROUGHLY * run.problem.penalty), must_stop
-            )
+        if run.settings.switches.warm_start:
+            tolerance = tie_width(part.value + run.problem.penalty, run.incumbents.rounding)
+            selection = local_optimum(part, start, tolerance, run.is_overdue)
         run.incumbents.consider(selection)
 
     def polish(self) -> None:
         """Local search from the incumbent, if it is new."""
-        best = self._run.incumbents.leader
-        if best is not None and best.tobytes() != self._polished:
+        if isinstance(self._root, Tangle):
+            self._growth.polish()
+        elif (best := self._run.incumbents.leader) is not None and best.tobytes() != self._polished:
             self.improve(self._root, best[self._root.units])
             self._polished = self._run.incumbents.ranking.selections[0].tobytes()
 
     def open(self, claim: Claim) -> Part | Tangle | None:
         """The claim as a well-conditioned part, or as a tangle. None if it could be closed, or had to be split."""
-        is_root = claim.state is self._root.state
+        is_root = claim.state.tobytes() == self._root.state.tobytes()
         part = self._root if is_root else divide(self._run.form, claim.state)
         while isinstance(part, Tangle):
             if claim.close_if_beaten(part.value):

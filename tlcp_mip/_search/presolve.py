@@ -30,7 +30,7 @@ class Presolver:
         """None if the part holds no ranked support and none that could be, or on a stop."""
         state = self._fix(part, whole=True)
         while state is not None and (state == FREE).sum() > _CLOSE_CALLS and self._probe(part, state):
-            state = self._fix(Part.of(part.form, state), whole=True)
+            state = self._fix(Part.of(self._run.form, state), whole=True)
         if state is None:
             ranked = next((known for known in self._incumbents.selections() if agrees(part.state, known)), None)
             state = None if ranked is None else np.where(ranked, IN, OUT)
@@ -39,7 +39,7 @@ class Presolver:
         margins = np.abs(part.drop_costs - part.form.problem.penalty * part.sizes)
         margins[state[part.units] == FREE] = -1
         state[part.units[margins.argsort(kind="stable")[:_CLOSE_CALLS]]] = FREE
-        part = Part.of(part.form, state)
+        part = Part.of(self._run.form, state)
         tree = Tree(self._run, part, part.value, goal=TUNE)
         while not tree.done and not self._must_stop():
             tree.advance()
@@ -64,5 +64,5 @@ class Presolver:
             if state[unit] == FREE:
                 likely, unlikely = (IN, OUT) if self._incumbents.ranking.selections[0, unit] else (OUT, IN)
                 state[unit] = unlikely
-                state[unit] = likely if self._fix(Part.of(part.form, state), whole=False) is None else FREE
+                state[unit] = likely if self._fix(Part.of(self._run.form, state), whole=False) is None else FREE
         return bool((state == FREE).sum() < before)

@@ -13,6 +13,7 @@ from .incumbents import Incumbents
 from .monitor import Monitor
 from .settings import Settings
 
+_GRACE_SECONDS = 0.5
 _Form = TypeVar("_Form", bound=Form)
 
 
@@ -22,7 +23,8 @@ class Run(Generic[_Form]):
         self.settings, self.monitor = settings, monitor
         self.incumbents = Incumbents(form, settings.n_best, settings.ceiling - form.floor)
         self.frontier = Frontier(self.incumbents, settings.gap)
-        self.frontier.push(self.rules.state, self.problem.penalty * self.rules.min_size)
+        for state, bound in settings.parts or [(self.rules.state, self.problem.penalty * self.rules.min_size)]:
+            self.frontier.push(state, bound)
         self.allowance = 0.0  # what the back end's own tolerances may hide
         self.notes: list[str] = []
         self._shown = 0.0
@@ -34,6 +36,10 @@ class Run(Generic[_Form]):
     def may_skip_equals(self) -> bool:
         """May a subset go unlisted if another fits equally well and wins the tie?"""
         return self.incumbents.places == 1 or self.settings.spare_places
+
+    def is_overdue(self) -> bool:
+        """Local search may go on a little after a stop, to leave a support that no single move improves."""
+        return self.monitor.seconds_since_stop > _GRACE_SECONDS
 
     def count(self, nodes: int) -> None:
         with self.frontier.changed:
@@ -51,8 +57,10 @@ class Run(Generic[_Form]):
     def claims(self) -> Iterator[Claim]:
         """Take parts until none is waiting, or the solve stops. Each must be closed or handed back."""
         while self.monitor.stopped is None and (claim := self.frontier.take()) is not None:
-            if not self.monitor.must_stop():
-                yield claim
+            if self.monitor.must_stop():
+                claim.hand_back()
+                return
+            yield claim
             if claim.is_open and self.monitor.stopped is None:
                 self.fail("the back end left a part open")
 

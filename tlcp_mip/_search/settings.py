@@ -45,11 +45,14 @@ class Settings:
     options: Mapping[str, Any] | None = None
     n_best: int = 1
     formulation: str = "auto"
+    scheduler: str | None = None
     # For solves that are steps of a larger one:
     is_step: bool = False
     ceiling: float = math.inf  # only lower objectives are of interest
     starts: Sequence[Ints] = ()  # supports that are known to be good
     spare_places: bool = False  # only the best is needed, so a subset may be skipped for an equal one
+    parts: Sequence[tuple[Ints, float]] = ()  # states and bounds to go on from, in place of the whole problem
+    hands_back: bool = False  # on a stop, leave all open nodes in the frontier
     switches: Switches = field(default_factory=_switches.get)
 
     def __post_init__(self) -> None:
@@ -59,6 +62,8 @@ class Settings:
         object.__setattr__(self, "n_best", whole_number(self.n_best, "n_best", 1))
         if self.threads is not None:
             object.__setattr__(self, "threads", whole_number(self.threads, "threads", 1))
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(f"scheduler is {self.scheduler!r}. Pass its address, such as 'tcp://host:8786'.")
         if self.n_best > MAX_BEST:
             raise InputError(f"n_best is {self.n_best:,}. Ask for at most {MAX_BEST:,}.")
 

@@ -1,16 +1,16 @@
 """One part's search tree: the memory that the kernels work in, advanced a few milliseconds at a time."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bounds.part import Part
 from .._core.arrays import Floats, Ints
 from .._core.blas import cores
-from .._core.forms.dense import DenseForm
 from .._kernels.branch import explore
-from .._kernels.node import HEAD, PROGRESS, PROVE, Aims, Node, Stack
+from .._kernels.dependence import Nulls
+from .._kernels.node import HEAD, PROGRESS, PROVE, RELAX, Aims, Limits, Node, Stack
 from .._kernels.perspective import BATCH, Relaxation
 from .._kernels.simd import padded
 from .run import Run
@@ -18,6 +18,7 @@ from .run import Run
 _ROOT_PASSES = 14
 _SMALLEST_RELAXED = 3  # below it, drop costs alone are faster
 _LARGEST_RELAXED = 1_200  # above it, one pass could overrun a time limit by more than a second
+_SHARE_LEFT = 0.5  # of its units, at which a node of a relaxation gets a relaxation of its own
 _WORK_PER_STEP = 3e7
 _STACK_BYTES = 3e8  # for all threads together
 
@@ -32,27 +33,37 @@ class Root(NamedTuple):
 
 class Tree:
     def __init__(
-        self, run: Run[DenseForm], part: Part, bound: float, goal: int = PROVE, reluctance: Floats | None = None
+        self,
+        run: Run[Any],
+        part: Part,
+        bound: float,
+        goal: int = PROVE,
+        reluctance: Floats | None = None,
+        deadline: float = math.inf,
     ) -> None:
-        self._run, rules, problem = run, run.rules, run.problem
+        """A part with null vectors needs `reluctance`. Past the `deadline`, the tree gives its nodes away."""
+        self._run, self._deadline, rules, problem = run, deadline, run.rules, run.problem
         room = _STACK_BYTES / (run.settings.threads or cores()) / 8 / len(part.beta) ** 2
-        self._stack = _stack(part, bound, min(len(part.units) + 2, max(int(room), 3)) if goal == PROVE else 2)
+        self._stack = _stack(part, bound, min(len(part.units) + 2, max(int(room), 3)) if goal in (PROVE, RELAX) else 2)
         self._progress = self._stack.progress[0]
         self._aims = Aims(
             sizes=rules.sizes,
-            tasks=problem.n_tasks,
+            tasks=part.depth,
             price=problem.penalty,
             min_size=rules.min_size,
             max_size=rules.max_size,
             rounding=run.incumbents.rounding,
             gap=run.frontier.gap,
             floor=run.form.floor,
-            smallest_relaxed=_SMALLEST_RELAXED if goal == PROVE else 1,
+            smallest_relaxed=_SMALLEST_RELAXED if goal in (PROVE, RELAX) else 1,
             largest_relaxed=_LARGEST_RELAXED,
             goal=goal,
-            skippable=~rules.matrix[1:].any(axis=0) & (rules.sizes * problem.n_tasks == 1) & run.may_skip_equals,
-            reluctance=np.zeros(0) if reluctance is None else reluctance,
+            fewest_units=int(_SHARE_LEFT * len(part.units)) if goal == RELAX else 0,
         )
+        slots, size = self._stack.beta.shape
+        self._nulls = _nulls(run, part, slots, reluctance) if reluctance is not None else None
+        is_limited = rules.has_constraints or rules.min_size or rules.max_size < rules.candidates or not problem.penalty
+        self._limits = Limits(np.zeros((slots, len(rules.matrix))), padded(size, size)) if is_limited else None
         self._node, self._work = _work_space(part)
 
     @property
@@ -65,17 +76,29 @@ class Tree:
 
     @property
     def full(self) -> bool:
-        return self.open_nodes == len(self._stack.cov)
+        return self.open_nodes == len(self._stack.cov) or (
+            self._deadline < math.inf and self._run.monitor.seconds > self._deadline
+        )
 
-    def advance(self) -> bool:
+    def advance(self, effort: float = 1.0) -> bool:
         run, ranking = self._run, self._run.incumbents.snapshot()
         before = self._progress["visits"]
-        improved = explore(self._stack, self._aims, run.rules, self._node, self._work, ranking, _WORK_PER_STEP)
+        improved = explore(
+            self._stack,
+            self._aims,
+            run.rules,
+            self._nulls,
+            self._limits,
+            self._node,
+            self._work,
+            ranking,
+            effort * _WORK_PER_STEP,
+        )
         if improved:
             run.incumbents.merge(ranking)
-        if self._progress["imprecise"]:
+        if self._progress["hand_back"]:
             self._progress["end"] -= 1
-            slot, self._progress["imprecise"] = self._progress["end"] % len(self._stack.cov), 0
+            slot, self._progress["hand_back"] = self._progress["end"] % len(self._stack.cov), 0
             run.frontier.push(self._stack.state[slot].copy(), float(self._stack.heads["bound"][slot]))
         run.count(int(self._progress["visits"] - before))
         run.frontier.discard(float(self._progress["lowest_discarded"]))
@@ -101,8 +124,6 @@ def _stack(part: Part, bound: float, slots: int) -> Stack:
         cov=padded(slots, size, size),
         beta=np.zeros((slots, size)),
         tilt=np.zeros((slots, size)),
-        null=np.zeros((slots, len(part.null), size)),
-        spread=np.ones((slots, size)),
         state=np.zeros((slots, units), dtype=np.int64),
         live=np.zeros((slots, units), dtype=np.int64),
         heads=np.zeros(slots, HEAD),
@@ -114,7 +135,6 @@ def _stack(part: Part, bound: float, slots: int) -> Stack:
     stack.tilt[0] = part.beta / part.spread(np.sqrt(2 * count * costs + 1e-300))
     head, progress = stack.heads[0], stack.progress[0]
     if len(part.null):
-        stack.null[0], stack.spread[0], head["nullity"] = part.null, np.sqrt(part.cov.diagonal()), len(part.null)
         stack.tilt[0, part.spread(part.per_unit(np.abs(part.null).sum(axis=0)) > 0)] = 0
     head["value"], head["bound"] = part.value, bound
     head["root_price"] = math.sqrt(part.form.problem.penalty or costs.mean() or 1)
@@ -123,8 +143,23 @@ def _stack(part: Part, bound: float, slots: int) -> Stack:
     return stack
 
 
+def _nulls(run: Run[Any], part: Part, slots: int, reluctance: Floats) -> Nulls:
+    size, rules = len(part.beta), run.rules
+    nulls = Nulls(
+        vectors=np.zeros((slots, *part.null.shape)),
+        counts=np.full(slots, len(part.null)),
+        spread=np.zeros((slots, size)),
+        skippable=~rules.matrix[1:].any(axis=0) & (rules.sizes * part.depth == 1) & run.may_skip_equals,
+        reluctance=reluctance,
+        rows=np.zeros(size, dtype=np.int64),
+        factor=np.zeros((size, size)),
+    )
+    nulls.vectors[0], nulls.spread[0] = part.null, np.sqrt(part.cov.diagonal())
+    return nulls
+
+
 def _work_space(part: Part) -> tuple[Node, Relaxation]:
-    count, size, widest = len(part.units), len(part.beta), int(part.sizes.max()) * part.form.problem.n_tasks
+    count, size, widest = len(part.units), len(part.beta), int(part.sizes.max()) * part.depth
     node = Node(
         starts=np.zeros(count + 1, dtype=np.int64),
         rows=np.zeros(size, dtype=np.int64),
@@ -133,7 +168,7 @@ def _work_space(part: Part) -> tuple[Node, Relaxation]:
         costs=np.zeros(count),
         if_in=np.zeros(count),
         if_out=np.zeros(count),
-        factor=np.zeros((size, size) if len(part.null) else (0, 0)),
+        prices=np.zeros(count),
         selection=np.zeros(len(part.state), dtype=bool),
     )
     return node, Relaxation(

@@ -9,11 +9,12 @@ import joblib
 from rich.console import Console
 from rich.progress import track
 
+from .._core.cluster import connect
 from .._core.errors import InputError
 
 _Job = TypeVar("_Job")
 _Outcome = TypeVar("_Outcome")
-_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
 
 
 def run_all(
@@ -38,17 +39,9 @@ def run_all(
 
 @contextlib.contextmanager
 def _cluster(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError('A scheduler needs Dask. Run: pip install "dask[distributed]"') from error
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}. Check the address, or leave it out.") from error
-    with client:
+    with connect(address) as client:
         try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError as error:
             raise InputError(f"The scheduler at {address} has no workers. Start one: dask worker {address}") from error
         with joblib.parallel_config(backend="dask", client=client):

@@ -1,7 +1,7 @@
 """What a tuning is given, and what it gives back."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,8 +19,14 @@ class Brief:
     base: Problem  # so far it has only its data, its rules and its notes
     price: float  # of a feature, in noise variances
     noise: Floats | None  # each task's variance, if known
-    centred: bool  # the tasks have spent a row on their means
     labels: Sequence[str]
+    intercept: Floats | None = None  # the target's column of ones, under its row weights, if it is centred
+    must_stop: Callable[[], bool] = lambda: False
+
+    @property
+    def centred(self) -> bool:
+        """Have the tasks spent a row on their means?"""
+        return self.intercept is not None
 
     def with_tasks(self, kept: list[int]) -> "Brief":
         if len(kept) == self.base.n_tasks:
@@ -52,6 +58,5 @@ class Tuned(NamedTuple):
     problem: Problem
     tuning: str  # the method that was used
     kept: list[int]  # the tasks that the problem still has
-    dissimilarities: list[float]  # of every source given, or of none
     failure: str | None = None
     dropped: Sequence[int] = ()

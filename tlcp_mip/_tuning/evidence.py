@@ -5,12 +5,12 @@
 Given w_0, each task is diagonal in its own singular vectors, so the cost is linear in the number of tasks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, Mask, squared_norms
+from .._core.arrays import EPSILON, Floats, Mask, squared_norms
 from .._core.task import Task, stack_factors
 from .._core.triangles import invert_triangle, triangulate
 from .brief import Brief, Parameters
@@ -44,10 +44,12 @@ class _Point(NamedTuple):
 
 
 class Evidence:
-    def __init__(self, tasks: Sequence[Task], centred: bool) -> None:
-        factors = stack_factors(tasks, np.arange(tasks[0].features + 1))
+    def __init__(self, tasks: Sequence[Task], centred: bool, must_stop: Callable[[], bool] = lambda: False) -> None:
+        self._must_stop = must_stop
         if sum(len(task.factor) for task in tasks) < tasks[0].features:
-            factors = _in_row_space(factors, [len(task.factor) for task in tasks])
+            factors = _in_row_space(tasks)
+        else:
+            factors = stack_factors(tasks, np.arange(tasks[0].features + 1))
         left, self.singular, self.right = np.linalg.svd(factors[:, :, :-1], full_matrices=False)
         self.rotated = np.einsum("tij,ti->tj", left, factors[:, :, -1])
         self.rest = squared_norms(factors[:, :, -1] - np.einsum("tij,tj->ti", left, self.rotated))
@@ -129,10 +131,15 @@ class Evidence:
             gradient = np.concatenate([slope.noise, [slope.shared, slope.deviation.sum()], slope.deviation + pull])
             return total + pull * parameters[-count:].sum(), gradient / units
 
+        def watch(_: Floats) -> None:
+            if self._must_stop():
+                raise StopIteration
+
         found = minimize(
             objective,
             np.clip(start, *bounds.T) * units,
             jac=True,
+            callback=watch,
             method="L-BFGS-B",
             bounds=bounds * units[:, None],
             options={"ftol": 1e-13, "gtol": 1e-5, "maxiter": _MOST_STEPS},
@@ -140,7 +147,11 @@ class Evidence:
         # At this ftol the line search often ends in rounding, which is no failure where the slope is flat.
         slope = np.abs(found.x - np.clip(found.x - found.jac, *(bounds * units[:, None]).T)).max()
         converged = np.isfinite(found.fun) and (found.success or slope < _FLAT_SLOPE)
-        return _Point(found.x / units, float(found.fun), None if converged else str(found.message))
+        return _Point(
+            found.x / units,
+            float(found.fun),
+            None if converged else "out of time" if self._must_stop() else str(found.message),
+        )
 
 
 def _unpack(parameters: Floats) -> Variances:
@@ -149,17 +160,20 @@ def _unpack(parameters: Floats) -> Variances:
     return Variances(values[:count], values[count + 1] * values[-count:], float(values[count]))
 
 
-def _in_row_space(factors: Floats, heights: list[int]) -> Floats:
+def _in_row_space(tasks: Sequence[Task]) -> Floats:
     """The priors have no direction, so the features can be rotated onto the few that the rows span."""
-    real = np.arange(factors.shape[1]) < np.array(heights)[:, None]
-    rotated = np.zeros((*real.shape, sum(heights) + 1))
-    rotated[real, :-1], rotated[:, :, -1] = triangulate(factors[real, :-1].T).T, factors[:, :, -1]
-    return rotated
+    heights, designs = np.array([len(task.factor) for task in tasks]), [task.factor[:, :-1] for task in tasks]
+    squares, axes = np.linalg.eigh(np.block([[one @ other.T for other in designs] for one in designs]))
+    stacked = np.zeros((len(tasks), heights.max(), heights.sum() + 1))
+    responses = np.concatenate([task.factor[:, -1] for task in tasks])
+    lengths = np.sqrt(np.where(squares > len(squares) * EPSILON * squares[-1], squares, 0))
+    stacked[np.arange(heights.max()) < heights[:, None]] = np.column_stack([axes * lengths, responses])
+    return stacked
 
 
 def by_evidence(brief: Brief) -> Parameters:
     base, notes = brief.base, []
-    evidence = Evidence(base.tasks, brief.centred)
+    evidence = Evidence(base.tasks, brief.centred, brief.must_stop)
     lowest = np.where(brief.short, _INTERPOLATION_FLOOR, _NOISE_FLOOR) * evidence.power
     (noise, deviation, shared), failure = evidence.maximise(lowest, brief.noise)
     if brief.noise is None and (exact := noise < 1.001 * lowest).any():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask, squared_norms
-from .._core.singular import dependencies, is_regular, unit_columns
+from .._core.singular import independent_columns, is_regular, unit_columns
 from .._core.task import Task, stack_factors
 from .._core.triangles import invert_triangle, triangulate
 
@@ -25,8 +25,7 @@ def full_fits(tasks: Sequence[Task], order: Ints) -> FullFits:
     fits = _fit(tasks, np.sort(order), check=True)
     if fits is None:
         designs = unit_columns(stack_factors(tasks, order))
-        dependent = [position for position, _ in dependencies(designs, RANK_TOLERANCE)]
-        fits = _fit(tasks, np.sort(np.delete(order, dependent)), check=False)
+        fits = _fit(tasks, np.sort(order[independent_columns(designs, RANK_TOLERANCE)]), check=False)
     assert fits is not None
     return fits
 
@@ -61,7 +60,12 @@ def rank_and_rss(task: Task) -> tuple[int, float]:
 
 def has_spare_rows(task: Task, centred: bool) -> bool:
     """Does the task's full fit leave residual degrees of freedom?"""
-    return task.rows - centred > task.features or task.rows - centred > rank_and_rss(task)[0]
+    free = task.rows - centred
+    if task.features > 4 * task.rows:  # a few columns usually show that the rank is full
+        some = task.factor[:, np.linspace(0, task.features - 1, 2 * task.rows).astype(int)]
+        if np.linalg.matrix_rank(unit_columns(some), RANK_TOLERANCE) >= free:
+            return False
+    return free > task.features or free > rank_and_rss(task)[0]
 
 
 def dissimilarity(target: Task, source: Task, order: Ints) -> float:

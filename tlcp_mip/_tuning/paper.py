@@ -11,7 +11,7 @@ from .._core.problem import Problem, non_negative, rules_of
 from .._core.rules import FREE, IN, OUT, Rules
 from .._core.wording import listing
 from .brief import Brief, Parameters
-from .least_squares import full_fits, rank_and_rss, residual_variances
+from .least_squares import dissimilarity, full_fits, rank_and_rss, residual_variances
 
 
 def paper_rule(coef: Floats, variances: Floats, price: float) -> tuple[Floats, float]:
@@ -89,9 +89,15 @@ def _drop_notes(base: Problem, dropped: Ints) -> list[str]:
     return [f"Dropped as constant or determined by other columns{where}: {listing(named, 60)}."] if named else []
 
 
-def close_sources(distances: list[float], limit: float | None, labels: Sequence[str], notes: list[str]) -> list[int]:
+def dissimilarities(problem: Problem) -> list[float]:
+    """Of each source from the target."""
+    order = by_priority(rules_of(problem))
+    return [dissimilarity(problem.tasks[0], source, order) for source in problem.tasks[1:]]
+
+
+def close_sources(distances: list[float], limit: float, labels: Sequence[str], notes: list[str]) -> list[int]:
     """The paper's guideline: the target, and the sources within the limit of it."""
-    limit = np.inf if limit in (None, np.inf) else non_negative(limit, "max_dissimilarity")
+    limit = np.inf if limit == np.inf else non_negative(limit, "max_dissimilarity")
     far = [t for t, distance in enumerate(distances, 1) if distance > limit]
     if far:
         named = listing(f"{labels[t]} ({distances[t - 1]:.3g})" for t in far)

@@ -6,7 +6,7 @@ least-squares problem in w_0.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .protocol import Fit, flips_by_refit
 from .system import task_variables, weighted_factors
 
 
-class _Reduced(NamedTuple):
+class Reduced(NamedTuple):
     """f = total + ‖shared_root·e‖² + Σ_t ‖roots_t⁻¹(θ_t − own_t + pull_t·e)‖², where e = w_0 − shared."""
 
     total: float
@@ -28,6 +28,7 @@ class _Reduced(NamedTuple):
     own: Floats
     pull: Floats
     roots: Floats
+    rhs: Floats  # of each task's triangle, and then of w_0's
     null: Sequence[Floats] = ()  # if singular: each task's undetermined directions, and then those of w_0
 
 
@@ -41,7 +42,8 @@ class ArrowForm:
         self.ridge = np.where(stiff.max(axis=0) > 0, problem.ridge, 1)
         self.constant = float((self.responses**2).sum())
         self.threshold = SINGULAR
-        everything = self._reduce(self.rules.support(self.rules.state != OUT), check=True)
+        self._last: tuple[bytes | None, Reduced | None] = None, None
+        everything = self.reduce(self.rules.support(self.rules.state != OUT), check=True)
         self.singular, self.floor = bool(everything.null), everything.total
 
     @staticmethod
@@ -50,7 +52,7 @@ class ArrowForm:
 
     def refit(self, selection: Mask) -> Fit:
         columns = self.rules.support(selection)
-        reduced = self._reduce(columns)
+        reduced = self.reduce(columns)
         coef = np.zeros((self.problem.n_tasks, self.problem.n_features))
         coef[:, columns] = self.step[:, columns] * reduced.own + self.tied[:, columns] * reduced.shared
         if reduced.null:
@@ -58,7 +60,28 @@ class ArrowForm:
         return Fit(max(reduced.total - self.floor, 0), coef, determined=not any(null.size for null in reduced.null))
 
     def flip_changes(self, selection: Mask) -> Floats:
-        return flips_by_refit(self, selection, np.flatnonzero(self.rules.state != OUT))
+        """An add that cannot pay its price is given only as a bound."""
+        changes, outside = np.zeros(len(selection)), ~selection & (self.rules.state != OUT)
+        changes[selection] = self.drop_costs(selection, selection.nonzero()[0])[1]
+        changes[outside] = -self._most_gains(selection)[outside]
+        hopeful = np.flatnonzero(outside & (-changes > self.problem.penalty * self.rules.sizes))
+        changes[hopeful] = flips_by_refit(self, selection, hopeful)[hopeful]
+        return changes
+
+    def slopes(self, selection: Mask) -> Floats:
+        """How f falls along each task's variable and then w_0, for the features outside the selection's fit."""
+        residuals = self.responses - np.einsum("tij,tj->ti", self.designs, self.refit(selection).coef)
+        products = np.einsum("tij,ti->tj", self.designs, residuals)
+        return np.vstack([self.step * products, (self.tied * products).sum(axis=0)])
+
+    def _most_gains(self, selection: Mask) -> Floats:
+        """Only the coupling and the ridge are counted as holding a new feature back."""
+        products = self.slopes(selection)[:-1] / np.where(self.step > 0, self.step, 1)
+        if not self.problem.ridge or not self.step.all():
+            return np.full(len(selection), np.inf)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gains = (products**2 / stiffness(self.problem)).sum(axis=0) + products.sum(axis=0) ** 2 / self.problem.ridge
+        return np.bincount(self.rules.unit_of, np.nan_to_num(gains, nan=np.inf, posinf=np.inf)).astype(float)
 
     def magnitude(self, selection: Mask) -> float:
         return math.sqrt(self.constant)
@@ -67,7 +90,7 @@ class ArrowForm:
         """The selection's loss, and its rise on dropping each of `units` alone."""
         rules = self.rules
         columns = rules.support(selection)
-        reduced, costs = self._reduce(columns), np.empty(len(units))
+        reduced, costs = self.reduce(columns), np.empty(len(units))
         if reduced.null:
             return max(reduced.total - self.floor, 0), flips_by_refit(self, selection, units)[units]
         for index, unit in enumerate(units):
@@ -80,7 +103,13 @@ class ArrowForm:
             costs[index] = triangulate(np.delete(stacked, block, axis=1))[-1, -1] ** 2
         return max(reduced.total - self.floor, 0), costs
 
-    def _reduce(self, columns: Ints, check: bool = False) -> _Reduced:
+    def reduce(self, columns: Ints, check: bool = False) -> Reduced:
+        if (last := self._last)[0] == columns.tobytes():
+            return cast(Reduced, last[1])
+        self._last = last = columns.tobytes(), self._reduce(columns, check)
+        return last[1]
+
+    def _reduce(self, columns: Ints, check: bool) -> Reduced:
         designs, width = self.designs[:, :, columns], len(columns)
         count, height, _ = designs.shape
         tied, root, index = self.tied[:, columns], self.root[:, columns], np.arange(width)
@@ -90,9 +119,10 @@ class ArrowForm:
         system[:, :height, -1] = self.responses
         system[:, height + index, index] = root
         system[:, height + index, width + index] = np.where(tied, 0, -root)
-        triangles = np.array([triangulate(rows) for rows in system])
+        triangles = np.zeros((count, 2 * width + 1, 2 * width + 1))
+        triangles[:, : height + width] = np.linalg.qr(system, mode="r")
         ridge_rows = np.sqrt(self.ridge[columns])[:, None] * np.eye(width, width + 1)
-        top = triangulate(np.vstack([*triangles[:, width:, width:], ridge_rows]))
+        top = triangulate(np.vstack([triangles[:, width : height + width, width:].reshape(-1, width + 1), ridge_rows]))
         shared_inverse = invert_triangle(top[:-1, :-1])
         roots = np.array([invert_triangle(triangle[:width, :width]) for triangle in triangles])
         if check or self.singular:
@@ -104,9 +134,17 @@ class ArrowForm:
         shared = shared_inverse @ top[:-1, -1]
         solved = roots @ triangles[:, :width, width:]
         pull = solved[:, :, :-1]
-        return _Reduced(top[-1, -1] ** 2, shared, top[:-1, :-1], solved[:, :, -1] - pull @ shared, pull, roots)
+        return Reduced(
+            top[-1, -1] ** 2,
+            shared,
+            top[:-1, :-1],
+            solved[:, :, -1] - pull @ shared,
+            pull,
+            roots,
+            np.vstack([triangles[:, :width, -1], top[:-1, -1]]),
+        )
 
-    def _reduce_singular(self, triangles: Floats, ridge_rows: Floats, lengths: Floats) -> _Reduced:
+    def _reduce_singular(self, triangles: Floats, ridge_rows: Floats, lengths: Floats) -> Reduced:
         """The same on a basis of each task's variables, and of w_0. It has no roots."""
         width = lengths.shape[1]
         bases = [
@@ -122,9 +160,9 @@ class ArrowForm:
         null = [basis.null_space() / scale[:, None] for basis, scale in zip(bases, lengths, strict=True)]
         solved, shared, nothing = np.array(own), top[:, 0], np.zeros(0)
         pull, total = solved[:, :, :-1], float((bases[-1].across ** 2).sum())
-        return _Reduced(total, shared, nothing, solved[:, :, -1] - pull @ shared, pull, nothing, null)
+        return Reduced(total, shared, nothing, solved[:, :, -1] - pull @ shared, pull, nothing, nothing, null)
 
-    def _least_norm(self, coef: Floats, reduced: _Reduced, columns: Ints) -> Floats:
+    def _least_norm(self, coef: Floats, reduced: Reduced, columns: Ints) -> Floats:
         """Take out each task's own undetermined directions, and then what is left of the shared ones."""
         *own, shared = reduced.null
         step, tied = self.step[:, columns, None], self.tied[:, columns, None]

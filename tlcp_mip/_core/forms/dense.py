@@ -15,11 +15,11 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, blocks_by_width, squared_norms
 from ..problem import Problem, rules_of
 from ..rules import FREE, IN, OUT
-from ..singular import SINGULAR, Basis, is_regular, shortest
+from ..singular import SINGULAR, Basis, is_regular
 from ..triangles import invert_triangle, squared_projections, triangulate
 from ..wording import counted
 from .protocol import Fit, flips_by_refit
-from .system import stacked_system
+from .system import least_norm, unit_system
 
 MAX_FEATURES, _MAX_VARIABLES = 5_000, 6_000
 
@@ -43,13 +43,8 @@ class DenseForm:
         order = rules.unit_of.argsort(kind="stable")
         self.columns = order[rules.state[rules.unit_of[order]] != OUT]
         self.unit_of = rules.unit_of[self.columns].repeat(count)
-        system, self.to_coef = stacked_system(problem, self.columns)
-        norms = np.sqrt(squared_norms(system.T))
-        self.constant = float(norms[-1] ** 2)
-        norms[-1] = 1
-        norms[norms == 0] = 1
-        system /= norms
-        self.to_coef /= norms[:-1].reshape(-1, 1, count)
+        system, self.to_coef = unit_system(problem, self.columns)
+        self.constant = float(system[:, -1] @ system[:, -1])
         self.threshold = SINGULAR
         if len(system) >= len(self.unit_of):
             system = triangulate(system)
@@ -88,7 +83,7 @@ class DenseForm:
             coef[:, self.columns] = np.einsum("jta,ja->tj", self.to_coef, theta.reshape(-1, len(coef)))
             return Fit(float(reduced[-1, -1] ** 2), coef)
         basis, features = self.basis(variables), variables[:: len(coef)] // len(coef)
-        coef[:, self.columns[features]] = _least_norm(basis, self.to_coef[features]).reshape(-1, len(coef)).T
+        coef[:, self.columns[features]] = least_norm(basis, self.to_coef[features]).reshape(-1, len(coef)).T
         return Fit(float((basis.across**2).sum()), coef, determined=not len(basis.rest))
 
     def project(self, state: Ints) -> Projection:
@@ -145,7 +140,8 @@ def too_large_for_dense(problem: Problem) -> str | None:
         return None
     return (
         f"{features:,} features in {counted(tasks, 'task')} are beyond the limit of {MAX_FEATURES:,} features and "
-        f"{_MAX_VARIABLES:,} coefficients. Use fewer of either, or the approximate estimators (--method cutoff)."
+        f"{_MAX_VARIABLES:,} coefficients. Use fewer of either, a ridge (tuning='cv'), or the "
+        "approximate estimators (--method cutoff)."
     )
 
 
@@ -165,16 +161,3 @@ def _principal_axes(columns: Floats, recipes: Floats, width: int) -> Floats:
     scaled = np.pad(columns.swapaxes(0, 1), ((0, 0), (0, width), (0, 0))) @ np.linalg.inv(terms)
     left, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
     return cast(Floats, (left * lengths[:, None]).swapaxes(0, 1)[: len(columns)])
-
-
-def _least_norm(basis: Basis, to_coef: Floats) -> Floats:
-    """The shortest coefficients, by feature and then task, among those that fit equally well."""
-    features, tasks, _ = to_coef.shape
-    theta = basis.spread(basis.inverse @ basis.along)
-    coef = (to_coef @ theta.reshape(features, tasks, 1)).ravel()
-    if tasks == 1 and len(basis.rest) > len(basis.kept):  # the row space is then far smaller than the null space
-        seen = basis.spread(np.eye(len(basis.kept)))
-        seen[basis.rest] = basis.recipes.T
-        return coef - shortest(coef, seen / to_coef[:, 0])
-    null = to_coef @ basis.null_space().reshape(features, tasks, len(basis.rest))
-    return shortest(coef, null.reshape(len(coef), len(basis.rest)))

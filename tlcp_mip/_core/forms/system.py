@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, squared_norms
 from ..problem import Problem, stiffness
+from ..singular import Basis, shortest
 from ..task import stack_factors
 
 
@@ -43,6 +44,15 @@ def stacked_system(problem: Problem, columns: Ints) -> tuple[Floats, Floats]:
     return transposed.T, to_coef
 
 
+def unit_system(problem: Problem, columns: Ints) -> tuple[Floats, Floats]:
+    """`stacked_system` with every variable's column at length 1."""
+    system, to_coef = stacked_system(problem, columns)
+    norms = np.sqrt(squared_norms(system.T[:-1]))
+    norms[norms == 0] = 1
+    system[:, :-1] /= norms
+    return system, to_coef / norms.reshape(-1, 1, problem.n_tasks)
+
+
 def _couple(stiff: Floats, curvature: Floats, ridge: float) -> tuple[Floats, Floats]:
     """Eliminate w_0, feature by feature. The inputs have shape (features, tasks).
 
@@ -71,3 +81,16 @@ def _couple(stiff: Floats, curvature: Floats, ridge: float) -> tuple[Floats, Flo
     along /= np.sqrt(squared_norms(along))[:, None]
     rows -= along[:, :, None] * (along[:, None, :] @ rows)
     return to_coef, rows if ridge else rows[:, :count]
+
+
+def least_norm(basis: Basis, to_coef: Floats) -> Floats:
+    """The shortest coefficients, by feature and then task, among those that fit equally well."""
+    features, tasks, _ = to_coef.shape
+    theta = basis.spread(basis.inverse @ basis.along)
+    coef = (to_coef @ theta.reshape(features, tasks, 1)).ravel()
+    if tasks == 1 and len(basis.rest) > len(basis.kept):  # the row space is then far smaller than the null space
+        seen = basis.spread(np.eye(len(basis.kept)))
+        seen[basis.rest] = basis.recipes.T
+        return coef - shortest(coef, seen / to_coef[:, 0])
+    null = to_coef @ basis.null_space().reshape(features, tasks, len(basis.rest))
+    return shortest(coef, null.reshape(len(coef), len(basis.rest)))

@@ -1,0 +1,176 @@
+"""Hard real problems, beside the first release, R's leaps and Gurobi where those are installed."""
+
+import shutil
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import LinearConstraint
+from threadpoolctl import threadpool_limits
+
+from tlcp_mip import CpRegressor, Problem, SolverError, TLCpRegressor, datasets, solve, tune
+
+from .common import rounded, run_studies, sets_folder, table, timed
+from .ladder import synthetic
+from .release import Outcome, both_versions
+from .wide import read_set
+
+_LIMIT = 60
+CLUSTER_CASE = (190, 0.35, 1, 0)
+_LEAPS = """
+arguments <- commandArgs(TRUE); rows <- read.csv(arguments[1]); X <- as.matrix(rows[, -1]); size <- as.integer(arguments[2])
+fit <- function() suppressWarnings(leaps::regsubsets(X, rows[, 1], nvmax = size, really.big = TRUE))
+seconds <- c()
+while (sum(seconds) < 1) { invisible(capture.output(time <- system.time(found <- fit()))); seconds <- c(seconds, time[[3]]) }
+cat(median(seconds), format(found$ress[1:size + 1, 1], digits = 15))
+"""
+
+
+def arguments_of(problem: Problem) -> dict[str, Any]:
+    """In plain types, which any release can read."""
+    named = {name: getattr(problem, name) for name in ("weights", "coupling", "penalty", "ridge", "constraints")}
+    return {"tasks": [(X, y) for X, y in problem.tasks], **named}
+
+
+def diabetes64(criterion: str, hierarchy: bool = False) -> Problem:
+    """Under the hierarchy, a square or an interaction needs its main effects."""
+    X = pd.read_csv(sets_folder() / "single/diabetes64.csv")
+    y, names, rows = X.pop(X.columns[0]), list(X), []
+    for term in names[10:] if hierarchy else ():
+        rows += [1.0 * (X.columns == term) - (X.columns == main) for main in term.removesuffix("^2").split(":")]
+    rules = LinearConstraint(rows, -np.inf, 0) if hierarchy else None
+    return CpRegressor(criterion, constraints=rules, time_limit=0).fit(X, y).problem_
+
+
+def crime_states() -> Problem:
+    frame = pd.read_csv(sets_folder() / "tasks/crime_states.csv")
+    target, *sources = (
+        (rows.iloc[:, 2:], rows.iloc[:, 1]) for _, rows in frame.groupby(frame.columns[0]) if len(rows) > 1
+    )
+    return TLCpRegressor(tuning="evidence", gap=1).fit(*target, sources).problem_
+
+
+def _cell(outcome: Outcome) -> str:
+    gap = 1 - outcome.bound / outcome.objective
+    return rounded(outcome.seconds) if outcome.status == "optimal" else f"> {_LIMIT}, gap {gap:.2%}"
+
+
+def hard(quick: bool) -> str:
+    problems = {"diabetes64, BIC": partial(diabetes64, "bic")} | (
+        {}
+        if quick
+        else {
+            "diabetes64, Cp": partial(diabetes64, "cp"),
+            "diabetes64 with its hierarchy, BIC": partial(diabetes64, "bic", hierarchy=True),
+            "diabetes64 with its hierarchy, Cp": partial(diabetes64, "cp", hierarchy=True),
+            "school 1 with 138 sources": lambda: (
+                TLCpRegressor(tuning="evidence").fit(*datasets.load_school(1, "all")).problem_
+            ),
+            "crime, 32 states × 100 features": crime_states,
+        }
+    )
+    lines, limit = [], 0.1 if quick else _LIMIT
+    with both_versions() as (old, new):
+        for name, make in problems.items():
+            problem = arguments_of(make())
+            for ask in (old, new):
+                ask(problem, time_limit=0.3)  # compiles
+            before, now = old(problem, time_limit=limit), new(problem, time_limit=_LIMIT)
+            if now.status != "optimal" or not before.bound - 1e-6 <= now.objective <= before.objective + 1e-6:
+                raise SystemExit(f"The versions disagree on {name}: {before} and {now}")
+            ratio = ("" if before.status == "optimal" else "> ") + rounded(before.seconds / now.seconds)
+            lines.append([name, f"{now.objective:.6f}", _cell(now), _cell(before), ratio, _by_gurobi(problem, limit)])
+            print(lines[-1], file=sys.stderr)
+    return table(["seconds to a proof", "optimum", "now", "release 0.1.0", "times faster", "Gurobi"], lines)
+
+
+def _by_gurobi(problem: dict[str, Any], limit: float) -> str:
+    try:
+        result = (
+            solve(Problem(**problem), "gurobi", time_limit=limit, progress=False)
+            if len(problem["tasks"]) == 1
+            else None
+        )
+    except SolverError:
+        return "not installed"
+    return (
+        "too large for its free licence"
+        if result is None
+        else _cell(Outcome(result.seconds, result.status, result.objective, result.bound))
+    )
+
+
+def small_sizes(quick: bool) -> str:
+    """The fit and the size path, from the rows, on one thread. R's time is that of `regsubsets` alone."""
+    lines, has_r = (
+        [],
+        shutil.which("Rscript")
+        and not subprocess.run(["Rscript", "-e", "library(leaps)"], capture_output=True).returncode,
+    )
+    for name, size in (
+        [("tecator", 2)] if quick else [("tecator", 3), ("tecator", 4), ("tecator", 5), ("eyedata", 3), ("gasoline", 3)]
+    ):
+        rows = read_set(path := sets_folder() / "wide" / f"{name}.csv")
+        model = CpRegressor(0, noise_variance=1, max_size=size, threads=1, progress=False)
+        with threadpool_limits(1):
+            model.fit(rows[:, 1:], rows[:, 0])
+            seconds, found = timed(
+                lambda model=model, rows=rows: model.fit(rows[:, 1:], rows[:, 0]).size_path(), 0 if quick else 2
+            )
+        lines.append([f"{name}, {len(rows)} × {rows.shape[1] - 1}", size, rounded(seconds), "", ""])
+        if has_r:
+            slow, *rss = map(
+                float,
+                subprocess.check_output(["Rscript", "-e", _LEAPS, path, str(size)], text=True).split()[-size - 1 :],
+            )
+            if (found["status"] != "optimal").any() or not np.allclose(found["rss"][1:], rss, rtol=1e-6):
+                raise SystemExit(f"leaps disagrees on {name}: {rss} against {found['rss'].tolist()}")
+            lines[-1][-2:] = rounded(slow), rounded(slow / seconds)
+    return table(["best subsets", "up to size", "seconds", "`leaps`", "times faster"], lines)
+
+
+def cluster(quick: bool) -> str:
+    """Single-threaded workers in local processes. The scheduler and the caller share their cores."""
+    from distributed import LocalCluster
+
+    from tlcp_mip._backends import cluster as spreading
+
+    problem, lines, settle = tune(synthetic(*((60, 0.8, 1, 0) if quick else CLUSTER_CASE))), [], spreading._settle
+    for workers in (1, 2):
+        waiting: list[int] = []
+
+        def watching(run: Any, claims: Any, report: Any, waiting: list[int] = waiting) -> None:
+            settle(run, claims, report)
+            waiting.append(len(run.frontier))
+
+        with LocalCluster(
+            n_workers=workers, threads_per_worker=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None
+        ) as local:
+            solve(
+                problem, scheduler=local.scheduler_address, time_limit=0.5 if quick else 5, progress=False
+            )  # loads the kernels
+            with mock.patch.object(spreading, "_settle", watching):
+                result = solve(problem, scheduler=local.scheduler_address, progress=False)
+        lines.append(
+            [
+                workers,
+                result.status,
+                result.seconds,
+                f"{result.nodes:,}",
+                len(waiting),
+                int(np.median(waiting)),
+                max(waiting),
+            ]
+        )
+    rows = [[*line[:2], rounded(line[2]), f"{lines[0][2] / line[2]:.2f}", *line[3:]] for line in lines]
+    return table(["workers", "status", "seconds", "speed-up", "nodes", "tasks", "parts waiting, median", "most"], rows)
+
+
+STUDIES = {"hard": hard, "small-sizes": small_sizes, "cluster": cluster}
+
+if __name__ == "__main__":
+    run_studies(__doc__, STUDIES)
