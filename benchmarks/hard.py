@@ -19,14 +19,15 @@ from .ladder import synthetic
 from .release import Outcome, both_versions
 from .wide import read_set
 
-_LIMIT = 60
-CLUSTER_CASE = (190, 0.35, 1, 0)
+_LIMIT, _SHORT_LIMIT = 60, 20  # for the release; the short one is for Gurobi and the Cp problems
+CLUSTER_CASE = (150, 0.8, 1, 1)
 _LEAPS = """
-arguments <- commandArgs(TRUE); rows <- read.csv(arguments[1]); X <- as.matrix(rows[, -1]); size <- as.integer(arguments[2])
+given <- commandArgs(TRUE); rows <- read.csv(given[1]); size <- as.integer(given[2]); seconds <- c()
+X <- as.matrix(rows[, -1]); colnames(X) <- paste0("x", seq_len(ncol(X)) - 1)
 fit <- function() suppressWarnings(leaps::regsubsets(X, rows[, 1], nvmax = size, really.big = TRUE))
-seconds <- c()
-while (sum(seconds) < 1) { invisible(capture.output(time <- system.time(found <- fit()))); seconds <- c(seconds, time[[3]]) }
-cat(median(seconds), format(found$ress[1:size + 1, 1], digits = 15))
+while (sum(seconds) < 1) { capture.output(time <- system.time(found <- fit())); seconds <- c(seconds, time[[3]]) }
+chosen <- suppressWarnings(summary(found))$which[1:size, -1]
+writeLines(c(median(seconds), apply(chosen, 1, function(row) paste(names(which(row)), collapse = " "))))
 """
 
 
@@ -43,7 +44,7 @@ def diabetes64(criterion: str, hierarchy: bool = False) -> Problem:
     for term in names[10:] if hierarchy else ():
         rows += [1.0 * (X.columns == term) - (X.columns == main) for main in term.removesuffix("^2").split(":")]
     rules = LinearConstraint(rows, -np.inf, 0) if hierarchy else None
-    return CpRegressor(criterion, constraints=rules, time_limit=0).fit(X, y).problem_
+    return CpRegressor(criterion, constraints=rules, gap=1).fit(X, y).problem_
 
 
 def crime_states() -> Problem:
@@ -56,7 +57,7 @@ def crime_states() -> Problem:
 
 def _cell(outcome: Outcome) -> str:
     gap = 1 - outcome.bound / outcome.objective
-    return rounded(outcome.seconds) if outcome.status == "optimal" else f"> {_LIMIT}, gap {gap:.2%}"
+    return rounded(outcome.seconds) if outcome.status == "optimal" else f"> {outcome.seconds:.0f}, gap {gap:.2%}"
 
 
 def hard(quick: bool) -> str:
@@ -73,64 +74,65 @@ def hard(quick: bool) -> str:
             "crime, 32 states × 100 features": crime_states,
         }
     )
-    lines, limit = [], 0.1 if quick else _LIMIT
+    lines = []
     with both_versions() as (old, new):
         for name, make in problems.items():
-            problem = arguments_of(make())
+            problem, limit = arguments_of(make()), 0.1 if quick else _SHORT_LIMIT if "Cp" in name else _LIMIT
             for ask in (old, new):
                 ask(problem, time_limit=0.3)  # compiles
             before, now = old(problem, time_limit=limit), new(problem, time_limit=_LIMIT)
             if now.status != "optimal" or not before.bound - 1e-6 <= now.objective <= before.objective + 1e-6:
                 raise SystemExit(f"The versions disagree on {name}: {before} and {now}")
             ratio = ("" if before.status == "optimal" else "> ") + rounded(before.seconds / now.seconds)
-            lines.append([name, f"{now.objective:.6f}", _cell(now), _cell(before), ratio, _by_gurobi(problem, limit)])
+            lines.append(
+                [
+                    name,
+                    f"{now.objective:.6f}",
+                    _cell(now),
+                    _cell(before),
+                    ratio,
+                    _by_gurobi(problem, min(limit, _SHORT_LIMIT)),
+                ]
+            )
             print(lines[-1], file=sys.stderr)
     return table(["seconds to a proof", "optimum", "now", "release 0.1.0", "times faster", "Gurobi"], lines)
 
 
 def _by_gurobi(problem: dict[str, Any], limit: float) -> str:
+    if len(problem["tasks"]) > 1:
+        return "not run"  # too large for its free licence
     try:
-        result = (
-            solve(Problem(**problem), "gurobi", time_limit=limit, progress=False)
-            if len(problem["tasks"]) == 1
-            else None
-        )
+        result = solve(Problem(**problem), "gurobi", time_limit=limit, progress=False)
     except SolverError:
         return "not installed"
-    return (
-        "too large for its free licence"
-        if result is None
-        else _cell(Outcome(result.seconds, result.status, result.objective, result.bound))
-    )
+    return _cell(Outcome(result.seconds, result.status, result.objective, result.bound))
 
 
 def small_sizes(quick: bool) -> str:
-    """The fit and the size path, from the rows, on one thread. R's time is that of `regsubsets` alone."""
-    lines, has_r = (
-        [],
-        shutil.which("Rscript")
-        and not subprocess.run(["Rscript", "-e", "library(leaps)"], capture_output=True).returncode,
-    )
-    for name, size in (
-        [("tecator", 2)] if quick else [("tecator", 3), ("tecator", 4), ("tecator", 5), ("eyedata", 3), ("gasoline", 3)]
-    ):
-        rows = read_set(path := sets_folder() / "wide" / f"{name}.csv")
+    """From the rows, on one thread. R's time is that of `regsubsets` alone, which finds the best of each size."""
+    lines, cases = [], [("tecator", 3), ("tecator", 4), ("tecator", 5), ("eyedata", 3), ("gasoline", 3)]
+    for name, size in [("tecator", 2)] if quick else cases:
+        rows, patience = read_set(path := sets_folder() / "wide" / f"{name}.csv"), 0 if quick else 2
         model = CpRegressor(0, noise_variance=1, max_size=size, threads=1, progress=False)
+        fit = partial(model.fit, rows[:, 1:], rows[:, 0])
         with threadpool_limits(1):
-            model.fit(rows[:, 1:], rows[:, 0])
-            seconds, found = timed(
-                lambda model=model, rows=rows: model.fit(rows[:, 1:], rows[:, 0]).size_path(), 0 if quick else 2
-            )
-        lines.append([f"{name}, {len(rows)} × {rows.shape[1] - 1}", size, rounded(seconds), "", ""])
-        if has_r:
-            slow, *rss = map(
-                float,
-                subprocess.check_output(["Rscript", "-e", _LEAPS, path, str(size)], text=True).split()[-size - 1 :],
-            )
-            if (found["status"] != "optimal").any() or not np.allclose(found["rss"][1:], rss, rtol=1e-6):
-                raise SystemExit(f"leaps disagrees on {name}: {rss} against {found['rss'].tolist()}")
-            lines[-1][-2:] = rounded(slow), rounded(slow / seconds)
-    return table(["best subsets", "up to size", "seconds", "`leaps`", "times faster"], lines)
+            fit()
+            seconds, (more, found) = timed(fit, patience)[0], timed(model.size_path, patience)
+        ours, theirs = (seconds, seconds + more), ["", "", ""]
+        if _has_leaps():
+            slow, *subsets = subprocess.check_output(["Rscript", "-e", _LEAPS, path, str(size)], text=True).splitlines()
+            agrees = [set(line.split()) for line in subsets] == list(map(set, found["features"][1:]))
+            if not agrees or (found["status"] != "optimal").any():
+                raise SystemExit(f"leaps disagrees on {name}: {subsets} against {found['features'].tolist()}")
+            theirs = [rounded(float(slow) / divisor) for divisor in (1, *ours)]
+        lines.append([f"{name}, {len(rows)} × {rows.shape[1] - 1}", size, *map(rounded, ours), *theirs])
+    header = ["`max_size`", "fit, s", "with `size_path`, s", "`leaps`, s", "times faster, fit", "with the path"]
+    return table(["data", *header], lines)
+
+
+def _has_leaps() -> bool:
+    probe = ["Rscript", "-e", "library(leaps)"]
+    return shutil.which("Rscript") is not None and not subprocess.run(probe, capture_output=True).returncode
 
 
 def cluster(quick: bool) -> str:

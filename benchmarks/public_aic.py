@@ -71,5 +71,7 @@ def public(quick: bool) -> str:
     return table(["data", "rows × features", "published", "ours", "selected", "status", "seconds"], lines)
 
 
+STUDIES = {"public": public}
+
 if __name__ == "__main__":
-    run_studies(__doc__, {"public": public})
+    run_studies(__doc__, STUDIES)

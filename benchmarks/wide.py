@@ -116,30 +116,24 @@ def proofs(quick: bool) -> str:
 
 
 def synthetic(quick: bool) -> str:
-    lines = []
-    for rows, features in (
-        [((100,), 500)] if quick else [((500,), 5_000), ((500,), 50_000), ((100, 300), 2_000), ((100, 300), 20_000)]
-    ):
+    """The ridge is in units of a column's energy, as in the reference cases."""
+    shapes = [((500,), 5_000), ((500,), 50_000), ((100, 300), 2_000), ((100, 300), 20_000)]
+    cases, lines = [*((*shape, 1) for shape in shapes), *((*shape, 0.1) for shape in shapes[:2])], []
+    _solve_rows(sparse_tasks((50,), 500, seed=0), 1, penalty=5, ridge=50)  # loads the kernels
+    for rows, features, ridge in [((100,), 500, 1)] if quick else cases:
         tasks, total = sparse_tasks(rows, features, seed=0), sum(rows)
+        work = partial(_solve_rows, tasks, coupling=2 * total, penalty=0.1 * total, ridge=ridge * total)
+        megabytes, data = traced(partial(work, 1)), sum(X.nbytes for X, _ in tasks) / 1e6
+        seconds, result = timed(partial(work, 10), 0 if quick else 2)
+        shape, found = f"{' + '.join(map(str, rows))} × {features:,}", len(result.support)
+        outcome = "proved" if result.status == "optimal" else f"gap {result.gap:.0%}"
+        lines.append([shape, ridge, outcome, found, rounded(seconds), f"{megabytes:.0f}", f"{megabytes / data:.2f}"])
+    header = ["rows × features", "ridge", "outcome", "selected", "seconds", "extra memory, MB", "over the data's"]
+    return table(header, lines)
 
-        def work(tasks: Any = tasks, total: int = total) -> Any:
-            return solve(
-                Problem(tasks, coupling=2 * total, penalty=0.1 * total, ridge=0.1 * total),
-                time_limit=60,
-                progress=False,
-            )
 
-        work()
-        (seconds, result), megabytes, data = (
-            timed(work, 0 if quick else 3),
-            traced(work),
-            sum(X.nbytes for X, _ in tasks) / 1e6,
-        )
-        shape = f"{' + '.join(map(str, rows))} × {features:,}"
-        lines.append(
-            [shape, result.status, len(result.support), rounded(seconds), f"{megabytes:.0f}", f"{megabytes / data:.2f}"]
-        )
-    return table(["rows × features", "status", "selected", "seconds", "extra memory, MB", "over the data's"], lines)
+def _solve_rows(tasks: Any, limit: float, **parameters: float) -> Any:
+    return solve(Problem(tasks, **parameters), time_limit=limit, progress=False)
 
 
 def _one_split(path: Path, seed: int, limit: float) -> dict[str, tuple[float, float, bool]]:

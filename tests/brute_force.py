@@ -3,11 +3,12 @@
 import itertools
 
 import numpy as np
+from scipy.linalg import lapack
 
 
-def refit(tasks, support, weights, coupling, penalty, ridge=0.0):
-    """Least squares in (w_0, v_1, ..., v_T). An infinite coupling deletes its v."""
-    count, features, support = len(tasks), tasks[0][0].shape[1], list(support)
+def design(tasks, support, weights, coupling, ridge):
+    """Least squares in (w_0, v_1, ..., v_T), on columns of length 1. An infinite coupling deletes its v."""
+    count, features = len(tasks), tasks[0][0].shape[1]
     weights = np.broadcast_to(weights, count)
     coupling = np.broadcast_to(coupling if count > 1 else np.inf, (count, features))[:, support]
     size = len(support)
@@ -21,20 +22,23 @@ def refit(tasks, support, weights, coupling, penalty, ridge=0.0):
     exists = np.isfinite(prices)
     exists[:size] = coupling.max(axis=0) > 0  # with no coupling, w_0 = 0 costs nothing
     matrix = np.vstack([np.vstack(rows)[:, exists], np.diag(np.sqrt(prices[exists]))])
-    rhs = np.concatenate([*rhs, np.zeros(exists.sum())])
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1
-    solution = np.zeros(len(prices))
-    solution[exists] = np.linalg.lstsq(matrix / lengths, rhs, rcond=1e-12)[0] / lengths
-    residual = rhs - matrix @ solution[exists]
-    coef = np.zeros((count, features))
-    parts = solution.reshape(count + 1, size)
+    return matrix / lengths, np.concatenate([*rhs, np.zeros(exists.sum())]), lengths, exists
+
+
+def refit(tasks, support, weights, coupling, penalty, ridge=0.0):
+    support = list(support)
+    matrix, rhs, lengths, exists = design(tasks, support, weights, coupling, ridge)
+    scaled, solution = np.linalg.lstsq(matrix, rhs, rcond=1e-12)[0], np.zeros(len(exists))
+    solution[exists], residual = scaled / lengths, rhs - matrix @ scaled
+    coef, parts = np.zeros((len(tasks), tasks[0][0].shape[1])), solution.reshape(len(tasks) + 1, len(support))
     coef[:, support] = parts[0] + parts[1:]
-    return residual @ residual + penalty * size, coef
+    return residual @ residual + penalty * len(support), coef
 
 
 def allowed(support, features, include=(), exclude=(), groups=None, min_size=0, max_size=None, constraints=None):
-    z = np.isin(np.arange(features), support)
+    z = np.bincount(np.array(support, dtype=int), minlength=features) > 0
     if not z[list(include)].all() or z[list(exclude)].any():
         return False
     if groups is not None and any(len(set(z[np.equal(groups, label)])) > 1 for label in set(groups)):
@@ -48,10 +52,26 @@ def allowed(support, features, include=(), exclude=(), groups=None, min_size=0, 
 
 def ranking(tasks, weights, coupling, penalty, ridge=0.0, **rules):
     """Every allowed (objective, support), best first."""
-    features = tasks[0][0].shape[1]
-    subsets = (s for size in range(features + 1) for s in itertools.combinations(range(features), size))
-    return sorted(
-        (refit(tasks, subset, weights, coupling, penalty, ridge)[0], list(subset))
-        for subset in subsets
-        if allowed(subset, features, **rules)
-    )
+    features, found = tasks[0][0].shape[1], []
+    matrix, rhs, _, exists = design(tasks, list(range(features)), weights, coupling, ridge)
+    reduced, feature_of = np.linalg.qr(np.column_stack([matrix, rhs]), mode="r"), np.flatnonzero(exists) % features
+    for z in itertools.product([False, True], repeat=features):
+        if allowed(support := list(itertools.compress(range(features), z)), features, **rules):
+            found.append(
+                (
+                    _least_squares(reduced[:, :-1][:, np.array(z)[feature_of]], reduced[:, -1])
+                    + penalty * len(support),
+                    support,
+                )
+            )
+    return sorted(found)
+
+
+def _least_squares(matrix, rhs):
+    """By pivoted QR, which is several times faster than `lstsq`. There are no fewer rows than columns."""
+    if count := matrix.shape[1]:
+        rhs = (
+            rhs
+            - matrix @ lapack.dgelsy(matrix, rhs, np.zeros(count, dtype=np.int32), 1e-12, 40 * count + 100)[1][:count]
+        )
+    return rhs @ rhs

@@ -182,3 +182,17 @@ def test_small_sizes_and_budgets_against_enumeration(monkeypatch, method):
         expected = solve(Problem(**arguments, **rules), "enumerate", n_best=3)
         assert found.status == expected.status
         assert [value for value, _ in found.best] == pytest.approx([value for value, _ in expected.best], rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_screens_of_forward_enumeration_on_nearly_equal_columns(seed):
+    random, features, size = np.random.default_rng(seed), 12, 3 + seed % 3
+    smooth = random.normal(size=(30, 2)) @ random.normal(size=(2, features))
+    X = smooth + 10.0 ** -(seed % 6) * random.normal(size=(30, features))
+    y = (X - smooth)[:, random.permutation(features)[:4]].sum(axis=1) * 10.0 ** (seed % 6) + random.normal(size=30)
+    penalty, rules = random.choice([0, 3, 15]), {"min_size": size - random.integers(3), "max_size": size}
+    expected = brute_force.ranking([(X, y)], 1, np.inf, penalty, **rules)[: 1 + seed % 2 * 4]
+    with switched(warm_start=False, prefer="forward"):
+        result = solve(Problem([(X, y)], penalty=penalty, **rules), n_best=len(expected), threads=1)
+    assert result.status == "optimal"
+    assert [support.tolist() for _, support in result.best] == [support for _, support in expected]

@@ -8,9 +8,9 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 from sklearn.linear_model import MultiTaskLasso
-from support import ROOT, linear_tasks
+from support import ROOT, linear_tasks, public_sets
 
-from benchmarks import baselines, real_data, scale, simulations, speed
+from benchmarks import baselines, hard, public_aic, real_data, scale, simulations, speed, wide
 from benchmarks.paper_tuning import three_task_rule
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,6 +62,12 @@ def test_studies_of_the_real_data(study):
 def test_scale_studies(study, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert_has_figures(scale.STUDIES[study](True))
+
+
+@pytest.mark.parametrize("study", [*wide.STUDIES, *public_aic.STUDIES, "small-sizes", "cluster"])
+def test_studies_of_the_public_sets(study):
+    public_sets()
+    assert_has_figures((wide.STUDIES | public_aic.STUDIES | hard.STUDIES)[study](True))
 
 
 def test_the_speed_benchmark_stops_if_methods_disagree(monkeypatch, capsys):

@@ -89,9 +89,10 @@ def test_no_matrix_has_a_row_and_a_column_per_feature():
 
 def test_a_pyomo_solver_gets_what_the_bound_leaves_or_a_reason():
     tasks = sparse_tasks((200,), 6_000, seed=0, true=3)
-    problem = Problem(tasks, penalty=30, ridge=200, constraints=LinearConstraint(np.arange(6_000) % 4_000 == 0, 0, 1))
+    problem = Problem(tasks, penalty=40, ridge=400, constraints=LinearConstraint(np.arange(6_000) % 4_000 == 0, 0, 1))
     found, expected = solve(problem, "highs"), solve(problem)
     assert (found.status, found.solver, found.support.tolist()) == ("optimal", "highs", expected.support.tolist())
+    assert not found.notes  # so HiGHS had work to do
     with pytest.raises(InputError, match=r"leaves [\d,]+ of the 6,000 features open.*solver='search'"):
         solve(Problem(tasks, penalty=5, ridge=0.1), "highs")
 

@@ -14,7 +14,7 @@ from .._core.forms.protocol import Form
 from .._core.patience import StoppedError, impatient
 from .._core.problem import Problem
 from .._core.result import Result, Status
-from .._core.rules import OUT
+from .._core.rules import IN, OUT
 from .._kernels.ranking import tie_width
 from .._search.growth import Growth
 from .._search.monitor import Monitor
@@ -77,7 +77,7 @@ def prove(problem: Problem, settings: Settings, monitor: Monitor) -> Result:
         try:
             with impatient(monitor.must_stop):
                 run = Run(backend.form(problem), settings, monitor)
-                if not _keep_everything(run):
+                if not _settle_plain_case(run):
                     backend.close_parts(run)
         except StoppedError:
             if run is None or run.incumbents.leader is None:
@@ -86,13 +86,16 @@ def prove(problem: Problem, settings: Settings, monitor: Monitor) -> Result:
         return _conclude(run, name)
 
 
-def _keep_everything(run: Run[Form]) -> bool:
-    """At no price, no support beats the full one."""
-    everything = run.rules.state != OUT
-    if run.problem.penalty or run.incumbents.places > 1 or not run.rules.allows(everything):
+def _settle_plain_case(run: Run[Form]) -> bool:
+    """Either there is no room for a free unit, or there is no price, and so no support beats the full one."""
+    rules = run.rules
+    is_full = rules.sizes @ (rules.state == IN) == rules.max_size
+    only = rules.state == IN if is_full else rules.state != OUT
+    if (not is_full and (run.problem.penalty or run.incumbents.places > 1)) or not rules.allows(only):
         return False
     if (claim := run.frontier.take()) is not None:
-        claim.close(run.incumbents.consider(everything))
+        value = run.incumbents.consider(only)
+        claim.close(math.inf if is_full else value)
     return True
 
 

@@ -21,9 +21,12 @@ def find_fault(
         return fault
     if not rules.allows(best):
         return "the support breaks a rule"
-    changes = form.flip_changes(best) + np.where(best, -1, 1) * rules.sizes * form.problem.penalty
-    margin = allowance + tie_width(exact[0], rounding)
-    for unit in (changes < -margin).nonzero()[0]:
+    steps = np.where(best, -1, 1) * rules.sizes
+    sizes = rules.sizes @ best + steps
+    if not (fits := (rules.min_size <= sizes) & (sizes <= rules.max_size)).any():
+        return None
+    changes, margin = form.flip_changes(best) + steps * form.problem.penalty, allowance + tie_width(exact[0], rounding)
+    for unit in (fits & (changes < -margin)).nonzero()[0]:
         other = flipped(best, unit)
         if (
             rules.allows(other)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._core.arrays import Ints
 from .._core.problem import rules_of
-from .._core.result import Result
+from .._core.result import Result, Status
 from .._core.rules import IN
 from .._search.monitor import Monitor
 from .fitted import Fitted
@@ -35,6 +35,9 @@ def size_path(fitted: Fitted, count: int, monitor: Monitor, most_sizes: int | No
         ][:most_sizes]
     with monitor.watching():
         for size in sizes:
+            if count == 1 and size == len(fitted.result.support) and fitted.result.status == Status.OPTIMAL:
+                results.append(dataclasses.replace(fitted.result, best=fitted.result.best[:1]))
+                continue
             problem = dataclasses.replace(fitted.problem, min_size=size, max_size=size)
             results.append(fitted.prove(problem, settings, monitor.nested(share=min(2 / (sizes.stop - size), 1))))
             if monitor.must_stop():

@@ -30,6 +30,8 @@ class Climb(NamedTuple):
     selection: Mask
     basis: Floats  # of the unit in hand
     scratch: Floats
+    gram: Floats  # the products of one table's columns, below the diagonal; empty where that would not pay
+    gram_depth: Ints  # of that table, or -1
 
 
 class Reach(NamedTuple):
@@ -74,11 +76,20 @@ def climb(path: Climb, reach: Reach, rules: Rules, ranking: Ranking, top: int, b
         if grows and singles and room == 1:
             grows = _two_may_reach(path, depth, j + 1, allowance - reach.price, reach.height)
             seen, budget = seen + (0 if grows else j), budget - j * (reach.height + 10)
+        elif grows and room == 2 and len(path.gram):
+            if path.gram_depth[0] != depth:
+                _fill_gram(path, depth, j + 2, reach.height)
+                budget -= j * j * reach.height / 2
+            saving = reach.price if size + 1 >= rules.lower[0] else 0.0
+            grows = _three_may_reach(path, depth, j + 1, allowance - 2 * reach.price, saving, reach.height)
+            seen, budget = seen + (0 if grows else j * (j + 1) // 2), budget - 3 * j * (j + 10)
         if not (ranks or grows):
             continue
         length = path.starts[j] if grows else 1
         _add_unit(path, depth, j, length, reach)
         _measure(path, depth + 1, length, reach.height)
+        if path.gram_depth[0] > depth:
+            path.gram_depth[0] = -1
         budget -= 4 * (length + 20) * (path.starts[j + 1] - path.starts[j]) * (reach.height + added * reach.tasks)
         path.selection[path.units[j]] = True
         loss = path.norms[depth + 1, 0]
@@ -95,7 +106,7 @@ def climb(path: Climb, reach: Reach, rules: Rules, ranking: Ranking, top: int, b
 
 @helper
 def _shrinkage(height: int) -> float:
-    """Shrinking the squared lengths by this factor outweighs all rounding in the two tests below."""
+    """Shrinking the squared lengths by this factor outweighs all rounding in the three tests below."""
     return 1 - 1e-15 * (height + 8)
 
 
@@ -124,6 +135,40 @@ def _two_may_reach(path: Climb, depth: int, column: int, allowance: float, heigh
         product = products[other] - slope * overlap
         hits += product * product >= needed * (shrunk * norms[other] - overlap * overlap * inverse)
     return hits > 0
+
+
+@helper
+def _three_may_reach(path: Climb, depth: int, column: int, allowance: float, saving: float, height: int) -> bool:
+    """The same with any two before it, or with one, which may leave `saving` more."""
+    gram, norms, products, shrunk = path.gram, path.norms[depth], path.products[depth], _shrinkage(height)
+    inverse, overlaps = 1 / (shrunk * norms[column]), path.gram[column]
+    slope, left, pulls = products[column] * inverse, path.scratch[0], path.scratch[1]
+    missing = shrunk * norms[0] - slope * products[column] - allowance
+    for other in range(column):
+        left[other] = shrunk * norms[other] - overlaps[other] ** 2 * inverse
+        pulls[other] = products[other] - slope * overlaps[other]
+    for second in range(1, column):
+        second_inverse, along, hits = 1 / left[second], overlaps[second] * inverse, 0
+        second_slope = pulls[second] * second_inverse
+        needed = missing - second_slope * pulls[second]
+        if not (left[second] > 0 and needed > saving):
+            return True
+        for before in range(second - 1):
+            overlap = gram[second, before + 1] - along * overlaps[before + 1]
+            pull = pulls[before + 1] - second_slope * overlap
+            hits += pull * pull >= needed * (left[before + 1] - overlap * overlap * second_inverse)
+        if hits:
+            return True
+    return False
+
+
+@helper
+def _fill_gram(path: Climb, depth: int, length: int, height: int) -> None:
+    table, path.gram_depth[0] = path.tables[depth], depth
+    for column in range(1, length):
+        for row in range(height):
+            path.basis[0, row] = table[row, column]
+        _combine_rows(path.gram[column:], table, path.basis[0], height, column)
 
 
 @helper

@@ -14,6 +14,7 @@ from .run import Run
 
 _WORK_PER_STEP = 5e7
 _FIRST_LEVEL_SECONDS = 0.005
+_GRAM_COLUMNS = 1_000  # beyond it, filling the matrix would hold up a time limit
 
 
 def largest_addition(run: Run[DenseForm], state: Ints, least_value: float) -> int:
@@ -33,6 +34,8 @@ def forward_seconds(form: DenseForm, state: Ints, most: int) -> float:
     in_full = (10 * height + 100) * width**2
     if width > 1:
         return 1e-9 * sum(counts) * in_full
+    if depth > 2 and len(sizes) < _GRAM_COLUMNS:
+        return 1e-9 * (counts[-1] / 2 + counts[-2] * (height / 4 + 20) + sum(counts[:-3]) * in_full)
     return 1e-9 * (counts[-1] * (height / 20 + 1) + counts[-2] * (2 * height + 30) + sum(counts[:-2]) * in_full)
 
 
@@ -120,7 +123,9 @@ def _climb(form: DenseForm, state: Ints, table: Floats, level: int) -> Climb:
         starts=1 + block_starts(sizes * tasks),
         selection=state == IN,
         basis=np.zeros((int(sizes.max(initial=1)) * tasks, rows)),
-        scratch=padded(1, width),
+        scratch=padded(2, width),
+        gram=padded(width if level > 2 and width == len(units) + 1 <= _GRAM_COLUMNS else 0, width),
+        gram_depth=np.full(1, -1),
     )
     path.tables[0, : len(table), :width] = table
     return path
