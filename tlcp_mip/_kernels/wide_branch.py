@@ -357,7 +357,7 @@ def _choose(point: Relaxed, units: Units, level: Any) -> tuple[int, bool]:
         if units.place[unit] < level["free"]:
             share = point.share[unit]
             doubt += min(share, 1 - share)
-            score = share * (1 - share + _WHOLE_SCORE)
+            score = share * (1 - share + _WHOLE_SCORE) ** 2
             if score > best_score:
                 best, best_score = unit, score
     for place in range(level["free"] if best_score <= 0 else 0):
