@@ -20,7 +20,7 @@ from .release import Outcome, both_versions
 from .wide import read_set
 
 _LIMIT, _SHORT_LIMIT = 60, 20  # for the release; the short one is for Gurobi and the Cp problems
-CLUSTER_CASE = (150, 0.8, 1, 1)
+CLUSTER_CASE = (140, 0.8, 2, 0)
 _LEAPS = """
 given <- commandArgs(TRUE); rows <- read.csv(given[1]); size <- as.integer(given[2]); seconds <- c()
 X <- as.matrix(rows[, -1]); colnames(X) <- paste0("x", seq_len(ncol(X)) - 1)

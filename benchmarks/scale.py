@@ -75,7 +75,7 @@ def sources(quick: bool) -> str:
 def threads(quick: bool) -> str:
     rows = []
     for tasks, features, rho, seed in (
-        [(1, 40, 0.8, 0)] if quick else [(1, 180, 0.35, 0), (1, 170, 0.35, 1), (2, 120, 0.8, 0)]
+        [(1, 40, 0.8, 0)] if quick else [(1, 180, 0.35, 0), (1, 130, 0.8, 0), (2, 120, 0.8, 0)]
     ):
         problem = tune(synthetic(features, rho, tasks, seed))
         one, two = (solve(problem, threads=count, time_limit=40, progress=False) for count in (1, 2))

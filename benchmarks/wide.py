@@ -1,6 +1,5 @@
 """More features than rows: proofs beside El0ps, large synthetic problems, time limits, and error on new rows."""
 
-import functools
 import importlib.util
 import itertools
 import math
@@ -47,7 +46,6 @@ REFERENCE = [
 ]
 
 
-@functools.cache
 def read_set(path: Path) -> np.ndarray:
     return np.loadtxt(path, delimiter=",", skiprows=1)
 
