@@ -39,10 +39,13 @@ def tlcp_model(
     return m
 
 
-if __name__ == "__main__":
+def example() -> tuple[Task, Task, float, float, np.ndarray, float]:
     random = np.random.default_rng(0)
-    designs = random.normal(size=(2, 30, 4))
-    target, source = ((X, X @ [1, 0, 0, -1] + random.normal(size=30)) for X in designs)
-    model = tlcp_model(target, source, 1, 1, np.full(4, 100.0), 2)
+    target, source = ((X, X @ [1, 0, 0, -1] + random.normal(size=30)) for X in random.normal(size=(2, 30, 4)))
+    return target, source, 1, 1, np.full(4, 100.0), 2
+
+
+if __name__ == "__main__":
+    model = tlcp_model(*example())
     pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
     print("selected", [j for j in model.J if model.z[j].value > 0.5])

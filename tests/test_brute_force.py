@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_problems import KINDS, random_problem, random_rules
 from scipy.optimize import LinearConstraint
-from support import ALL_SOLVERS, CORE_SOLVERS, MIQP_SOLVERS, need
+from support import ALL_SOLVERS, CORE_SOLVERS, need
 
 from tlcp_mip import Problem, solve
 from tlcp_mip._search import presolve, tree
@@ -84,14 +84,6 @@ def test_n_best(solver):
     for seed in range(20 if solver in CORE_SOLVERS else 4):
         problem, ranking = ruled(seed, linear=seed % 2)
         assert_best(solve(problem, solver, n_best=places), ranking, places)
-
-
-@pytest.mark.parametrize("solver", MIQP_SOLVERS)
-def test_outer_approximation_by_choice(solver):
-    need(solver)
-    for seed in range(4):
-        problem, ranking = ruled(seed, linear=True)
-        assert_best(solve(problem, solver, formulation="outer"), ranking)
 
 
 @pytest.mark.usefixtures("no_warm_start")

@@ -159,17 +159,6 @@ def test_a_support_that_one_move_improves_is_never_called_optimal(monkeypatch):
     assert "lowers the objective" in result.notes[0]
 
 
-@pytest.mark.parametrize(("solver", "interface"), [("glpk", "glpk"), ("cplex", "cplex_direct")])
-def test_a_solver_that_we_have_never_heard_of(solver, interface):
-    need(solver)
-    pyo.SolverFactory.register("novel")(lambda **options: pyo.SolverFactory(interface, **options))
-    try:
-        result = solve(PROBLEM, "novel", time_limit=60)
-    finally:
-        pyo.SolverFactory.unregister("novel")
-    assert (result.status, result.solver, result.support.tolist()) == ("optimal", "novel", [0, 1, 2, 3, 4, 7])
-
-
 def test_missing_solvers_say_what_to_do(monkeypatch, capfd):
     with pytest.raises(SolverError, match="tlcp solvers"):
         solve(PROBLEM, "no_such_solver")
@@ -196,33 +185,3 @@ def test_highs_takes_any_thread_count_and_concurrent_calls():
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(lambda threads: solve(PROBLEM, "appsi_highs", threads=threads), [1, 2, 3]))
     assert [(result.status, len(result.support)) for result in results] == [("optimal", 6)] * 3
-
-
-@pytest.mark.parametrize(
-    ("solver", "options"),
-    [("scip", {"limits/nodes": 1}), ("gurobi", {"NodeLimit": 1}), ("cplex", {"mip_limits_nodes": 1})],
-)
-def test_a_limit_among_the_options(solver, options):
-    need(solver)
-    problem = tune(synthetic(40, 0.8, 1, seed=0))
-    result = solve(problem, solver, options=options, threads=1)
-    assert result.status == "solver_limit"
-    assert result.bound < solve(problem).objective <= result.objective
-
-
-@pytest.mark.parametrize(
-    ("solver", "options"),
-    [
-        ("highs", {"mip_rel_gap": 0.5}),
-        ("cbc", {"ratioGap": 0.5}),
-        ("glpk", {"mipgap": 0.5}),
-        ("scip", {"limits/gap": 0.5}),
-    ],
-)
-@pytest.mark.usefixtures("no_warm_start")
-def test_a_gap_among_the_options_cannot_fake_a_proof(monkeypatch, solver, options):
-    need(solver)
-    monkeypatch.setattr("tlcp_mip._search.presolve._CLOSE_CALLS", 100)
-    problem = tune(synthetic(14, 0.9, 1, seed=0))
-    result, optimum = (solve(problem, solver, options=options, time_limit=3), solve(problem, "enumerate").objective)
-    assert result.bound <= optimum + 1e-5

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import LinearConstraint
 from singular_problems import KINDS, WAYS, check, singular_case, singular_problem
 from support import ALL_SOLVERS, linear_tasks, need, public_sets
 
@@ -163,3 +164,17 @@ def test_the_public_aic_benchmarks(name):
     assert found.status == "optimal"
     assert found.value <= PUBLISHED[name].value + 1e-5
     assert not PUBLISHED[name].proved or found.value == pytest.approx(PUBLISHED[name].value, abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["search", "enumerate", "highs"])
+def test_a_limit_that_is_zero_up_to_rounding(solver):
+    need(solver)
+    tasks, nearly_zero = linear_tasks(0, (40,), features=3), 0.3 - 0.1 - 0.2
+    assert nearly_zero < 0
+    result = solve(Problem(tasks, constraints=LinearConstraint([0.1, 0, 0.2], -np.inf, nearly_zero)), solver)
+    assert (result.status, result.objective) == (
+        "optimal",
+        pytest.approx(solve(Problem(tasks, exclude=[0, 2])).objective),
+    )
+    tiny = LinearConstraint([1e-17, 0, 0.2], -np.inf, nearly_zero)  # here that limit is not rounding
+    assert solve(Problem(tasks, constraints=tiny)).status == "infeasible"

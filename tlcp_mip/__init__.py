@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._formulations.export import export_model
     from ._formulations.miqp import build_model
     from ._model.saved import load_model
+    from ._studies.benchmark import benchmark
     from ._studies.compare import compare
     from ._studies.validate import validate
     from ._tuning.tune import tune
@@ -31,6 +32,7 @@ _HOMES = {
     "SolverError": "_core.errors",
     "Status": "_core.result",
     "TLCpRegressor": "_estimators.exact",
+    "benchmark": "_studies.benchmark",
     "build_model": "_formulations.miqp",
     "compare": "_studies.compare",
     "export_model": "_formulations.export",
@@ -51,6 +53,7 @@ __all__ = [
     "SolverError",
     "Status",
     "TLCpRegressor",
+    "benchmark",
     "build_model",
     "compare",
     "export_model",

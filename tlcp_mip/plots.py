@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._studies.validate import Validation
 
 __all__ = [
+    "plot_benchmark",
     "plot_coefficients",
     "plot_comparison",
     "plot_frequencies",
@@ -148,6 +149,28 @@ def plot_frequencies(comparison: "Comparison", ax: Axes | None = None) -> Axes:
     return ax
 
 
+def plot_benchmark(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Seconds against features, from `benchmark`. A cross is a run without a proof, and dashes mean no presolve."""
+    from ._studies.benchmark_summary import method_labels
+
+    ax, runs = _axes(ax), runs.assign(method=method_labels(runs)).dropna(subset="seconds")
+    colours = runs.groupby(["solver", "formulation"], sort=False).ngroup()
+    for method, own in runs.groupby("method", sort=False):
+        colour, proved = f"C{colours[own.index[0]]}", own["status"].isin(["optimal", "infeasible"])
+        style = "--" if own["formulation"].iloc[0] and not own["presolve"].iloc[0] else "-"
+        ax.plot(own["features"], own["seconds"], style, color=colour, label=_label(method, 44))
+        ax.plot(own["features"][proved], own["seconds"][proved], "o", color=colour, markersize=4)
+        ax.plot(own["features"][~proved], own["seconds"][~proved], "x", color=colour, markersize=9, markeredgewidth=2)
+    ax.set(xlabel="features", ylabel="seconds")
+    if len(runs):
+        ax.set(yscale="log", xscale="log" if runs["features"].max() > 20 * runs["features"].min() else "linear")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
 def _axes(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
@@ -157,10 +180,10 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _label(text: object) -> str:
+def _label(text: object, longest: int = 28) -> str:
     """Users' text: short, and never read as mathematics."""
     text = printable(text)
-    return (text if len(text) <= 28 else f"{text[:27]}…").replace("$", r"\$")
+    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
 
 
 def _label_rows(ax: Axes, names: Iterable[object]) -> None:

@@ -27,7 +27,7 @@ def choose_backend(problem: Problem, settings: Settings) -> tuple[str, Backend[A
     """The name that results carry, and the back end."""
     name = settings.solver.lower()
     if name == "auto":
-        name = "highs" if settings.is_for_pyomo else "search"
+        name = "highs" if settings.is_for_pyomo or not settings.presolve else "search"
     elif name not in BUILT_IN:
         name = settings.solver
     if name not in BUILT_IN:
@@ -35,7 +35,7 @@ def choose_backend(problem: Problem, settings: Settings) -> tuple[str, Backend[A
 
         settings = dataclasses.replace(settings, solver=name)
         mip = MipBackend(settings)
-        candidates: list[Backend[Any]] = [WideMip(settings, mip), mip]
+        candidates: list[Backend[Any]] = [WideMip(settings, mip), mip] if settings.presolve else [mip]
     elif settings.is_for_pyomo:
         raise InputError(f"options and formulation are for Pyomo solvers, not for {name!r}. Leave them out.")
     else:

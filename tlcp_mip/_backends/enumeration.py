@@ -58,6 +58,8 @@ def _take_apart(run: Run[DenseForm], claim: Claim) -> Iterator[None]:
         ranking = incumbents.snapshot()
         done = visit(walk, run.rules, run.problem.penalty, ranking, incumbents.rounding, _WORK_BETWEEN_CHECKS)
         incumbents.merge(ranking)
+        run.count(int(walk.seen[0]))
+        walk.seen[0] = 0
 
 
 def _build_up(run: Run[DenseForm], claim: Claim) -> Iterator[None]:
@@ -98,6 +100,7 @@ def _walk(form: DenseForm, state: Ints) -> Walk:
         chosen=np.full(depths, rules.sizes @ (state == IN)),
         tried=np.zeros(depths, dtype=np.int64),
         depth=np.zeros(1, dtype=np.int64),
+        seen=np.zeros(1, dtype=np.int64),
         units=units,
         sizes=rules.sizes[units],
         starts=block_starts(rules.sizes[units] * form.problem.n_tasks),

@@ -36,6 +36,7 @@ def solve(
     n_best: int = 1,
     formulation: str = "auto",
     scheduler: str | None = None,
+    presolve: bool = True,
 ) -> Result:
     """Find the best support, and prove it.
 
@@ -43,20 +44,22 @@ def solve(
         problem: A `Problem`, or a model from `build_model` with linear constraints on `z` added. The
             solution is loaded back into such a model.
         solver: "search", "enumerate", "highs" or any other Pyomo solver's name. "auto" is "search", or
-            "highs" if there are `options` or a `formulation`.
+            "highs" if there are `options`, a `formulation`, or no `presolve`.
         time_limit: Seconds. The one-off compilation is not counted.
         gap: Accept this relative gap. The status is then `gap_limit`, unless the gap closed anyway.
         threads: By default, every core for the search and the solver's own choice otherwise.
         options: Passed to a Pyomo solver, over this package's settings.
         progress: Show incumbent, bound and gap after the first second. By default, on a terminal.
         n_best: How many of the best supports to prove and list in `result.best`.
-        formulation: "miqp" or "outer" (outer approximation), for Pyomo solvers. "auto" is "miqp" where the
-            solver takes one.
+        formulation: For Pyomo solvers: "miqp" (big-M), "perspective" (with cones), "sos1" (no M), or outer
+            approximation with perspective cuts ("outer") or without ("outer_plain"). "auto" is "miqp" where the
+            solver is known to take one, and else "outer".
         scheduler: The address of a Dask scheduler, over whose workers the search is spread.
+        presolve: If False, a Pyomo solver gets every feature, and only the closed form as its warm start.
     """
     monitor, settings = (
         Monitor(time_limit, progress),
-        Settings(solver, gap, threads, options, n_best, formulation, scheduler),
+        Settings(solver, gap, threads, options, n_best, formulation, scheduler, presolve),
     )
     if isinstance(problem, Problem):
         with monitor.watching():
@@ -77,7 +80,7 @@ def prove(problem: Problem, settings: Settings, monitor: Monitor) -> Result:
         try:
             with impatient(monitor.must_stop):
                 run = Run(backend.form(problem), settings, monitor)
-                if not _settle_plain_case(run):
+                if not (settings.presolve and _settle_plain_case(run)):
                     backend.close_parts(run)
         except StoppedError:
             if run is None or run.incumbents.leader is None:
@@ -96,6 +99,7 @@ def _settle_plain_case(run: Run[Form]) -> bool:
     if (claim := run.frontier.take()) is not None:
         value = run.incumbents.consider(only)
         claim.close(math.inf if is_full else value)
+    run.left_to_solver = 0
     return True
 
 
@@ -114,7 +118,18 @@ def _conclude(run: Run[Form], solver: str) -> Result:
         tolerance = tie_width(values[0], incumbents.rounding)
         notes += dependence_notes(run.form, selections[0], incumbents.fit(selections[0]), tolerance)
     return Result(
-        status, support, coef, objective, bound, solver, run.monitor.seconds, best, run.monitor.trace, notes, run.nodes
+        status,
+        support,
+        coef,
+        objective,
+        bound,
+        solver,
+        run.monitor.seconds,
+        best,
+        run.monitor.trace,
+        notes,
+        run.nodes,
+        run.left_to_solver,
     )
 
 
@@ -127,6 +142,9 @@ def _verdict(run: Run[Form], values: list[float]) -> tuple[Status, float]:
         return run.monitor.stopped or Status.UNVERIFIED, frontier.bound()
     # A tie can move the cutoff up by its width after a part has been closed.
     lowest, margin = frontier.lowest_discarded, 3 * incumbents.tolerance + run.allowance
+    if run.concession is not None and lowest < incumbents.cutoff - margin:
+        run.notes.append(run.concession[1])
+        return run.concession[0], frontier.bound()
     if lowest < (incumbents.best - frontier.slack if frontier.gap else incumbents.cutoff) - margin:
         run.fail("a part was closed with too low a bound")
         return Status.UNVERIFIED, frontier.bound()

@@ -32,6 +32,7 @@ class WideMip:
     def close_parts(self, run: Run[WideForm]) -> None:
         Growth(run, POOL).warm_start()
         fill_places(run)
+        run.left_to_solver = 0
         for claim in run.claims():
             tree = WideTree(run, single_precision(run.form), claim)
             if (state := tree.fix()) is not None:
@@ -40,6 +41,7 @@ class WideMip:
                 self._hand_over(run, claim)
             elif not tree.open_nodes:
                 claim.close(math.inf)
+                run.nodes = 0
                 run.notes.append(
                     f"The shared bounds settled every feature, which left nothing for {self._settings.solver} to do."
                 )
@@ -66,7 +68,7 @@ class WideMip:
             for selection in inner.incumbents.selections():
                 run.incumbents.consider(selection)
             run.notes, run.allowance = run.notes + inner.notes, inner.allowance
-            run.count(inner.nodes)
+            run.nodes, run.left_to_solver, run.concession = inner.nodes, inner.left_to_solver, inner.concession
         if inner.frontier.finished:
             claim.close(inner.form.floor + min(inner.frontier.lowest_discarded, inner.incumbents.cutoff))
         else:

@@ -147,11 +147,36 @@ def export(
     output: Annotated[str, Option(metavar="FILE", help="Ends in .lp or .mps.")],
     modelling: Modelling,
     reading: Reading,
+    formulation: Annotated[str, Option(help="miqp (big-M), perspective (cones) or sos1 (no M).")] = "miqp",
 ) -> None:
     """Write the tuned MIQP for another solver."""
     from .fitting import run_export
 
-    run_export(inputs, modelling, reading, output)
+    run_export(inputs, modelling, reading, output, formulation)
+
+
+@app.command()
+@with_option_groups
+def benchmark(
+    inputs: Inputs,
+    modelling: Modelling,
+    reading: Reading,
+    solvers: Annotated[Words, Option(metavar="A,B", help="Default: enumerate, all that are installed, search.")] = None,
+    sizes: Annotated[Words, Option(metavar="10,15", help="Numbers of features. Default: from 5 up to all.")] = None,
+    formulations: Annotated[
+        Words, Option(metavar="A,B", help="miqp, perspective, sos1, outer, outer_plain. Default: each solver's own.")
+    ] = None,
+    presolve: Annotated[bool | None, Option(help="Give Pyomo solvers our presolve. Default: both ways.")] = None,
+    time_limit: Annotated[float, Option(min=0, metavar="SECONDS", help="For each run.")] = 10,
+    threads: Annotated[int | None, Option(min=1, help="Default: each method's own choice.")] = None,
+    as_json: JsonFlag = False,
+    report: ReportPath = None,
+) -> None:
+    """Time enumeration, MIP solvers and the search on your data."""
+    from .benchmarking import run_benchmark
+
+    settings = {"time_limit": time_limit, "presolve": presolve, "threads": threads}
+    run_benchmark(inputs, modelling, reading, solvers, sizes, formulations, settings, as_json, report)
 
 
 @app.command()

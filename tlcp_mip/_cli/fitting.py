@@ -4,6 +4,7 @@ import dataclasses
 import sys
 
 from .._core.errors import InputError
+from .._core.problem import Problem
 from .._core.result import Status
 from .._fitting.approximate import fit_approximate
 from .._fitting.data import make_ready
@@ -70,14 +71,18 @@ def _refuse_exact_options(modelling: Modelling, solving: Solving, best: int) -> 
         raise InputError(f"--{given[0].replace('_', '-')} needs --method exact. Leave out one or the other.")
 
 
-def run_export(inputs: Inputs, modelling: Modelling, reading: Reading, output: str) -> None:
+def run_export(inputs: Inputs, modelling: Modelling, reading: Reading, output: str, formulation: str) -> None:
     from .._formulations.export import export_model
 
     check_outputs([output], files_of(inputs))
+    problem = tuned_problem(inputs, modelling, reading)
+    export_model(problem, output, formulation)
+    tell([*problem.notes, f"Wrote {output}."])
+
+
+def tuned_problem(inputs: Inputs, modelling: Modelling, reading: Reading) -> Problem:
     data = data_of(load(inputs, reading))
     options = fit_options(modelling, Solving(), data.names)
     if is_per_subset(options.criterion, options.noise_variance):
-        raise InputError("With the noise estimated per subset, the objective is not quadratic. Export another one.")
-    problem = tune_ready(make_ready(data, options), options).problem
-    export_model(problem, output)
-    tell([*problem.notes, f"Wrote {output}."])
+        raise InputError("With the noise estimated per subset, the objective is not quadratic. Choose another one.")
+    return tune_ready(make_ready(data, options), options).problem

@@ -50,3 +50,8 @@ def print_json(document: Mapping[str, Any]) -> None:
 def tell(notes: Iterable[str]) -> None:
     for note in notes:
         print(printable(note), file=sys.stderr)
+
+
+def records(frame: Any) -> Any:
+    """Through pandas, which writes NaN and infinity as null."""
+    return json.loads(frame.to_json(orient="records", double_precision=15))

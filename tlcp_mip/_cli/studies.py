@@ -1,9 +1,6 @@
 """`tlcp validate` and `tlcp compare`."""
 
-import json
 from typing import Any
-
-import pandas as pd
 
 from .._core.errors import InputError
 from .._estimators.approximate import approximation_of
@@ -17,7 +14,7 @@ from .._tables.reader import read_table
 from .loading import files_of, load
 from .modelling import criterion_of, fit_options
 from .options import Inputs, Modelling, Reading, Solving, Words
-from .output import check_outputs, print_json, write_files
+from .output import check_outputs, print_json, records, write_files
 
 
 def run_validate(
@@ -51,8 +48,8 @@ def run_validate(
     if as_json:
         print_json(
             {
-                "overview": _records(validation.overview.reset_index()),
-                "runs": _records(validation.table),
+                "overview": records(validation.overview.reset_index()),
+                "runs": records(validation.table),
                 "notes": validation.notes,
             }
         )
@@ -86,7 +83,7 @@ def run_compare(
             {
                 "train_rows": comparison.train_rows,
                 "test_rows": comparison.test_rows,
-                "methods": _records(comparison.table.reset_index()),
+                "methods": records(comparison.table.reset_index()),
                 "frequencies": comparison.frequencies.to_dict(),
                 "notes": [*comparison.notes, CAVEAT],
             }
@@ -114,8 +111,3 @@ def _read_coefficients(file: str) -> dict[str, float]:
         for name, value in zip(names, values, strict=True)
         if str(name).strip("()").lower() != "intercept"
     }
-
-
-def _records(frame: pd.DataFrame) -> Any:
-    """Through pandas, which writes NaN as null."""
-    return json.loads(frame.to_json(orient="records", double_precision=15))

@@ -31,7 +31,8 @@ class Result:
         seconds: Wall time, without the one-off compilation.
         best: The `n_best` lowest `(objective, support)` pairs, best first.
         trace: `(seconds, objective, bound)` as the solve went on.
-        nodes: Branch-and-bound nodes visited, or subsets enumerated.
+        nodes: Branch-and-bound nodes visited, or subsets enumerated. For a Pyomo solver, only its own count.
+        left_to_solver: How many features the solver had to decide, after any fixing by this package.
     """
 
     status: Status
@@ -45,6 +46,7 @@ class Result:
     trace: list[tuple[float, float, float]] = field(default_factory=list, repr=False)
     notes: list[str] = field(default_factory=list, repr=False)
     nodes: int = field(default=0, repr=False)
+    left_to_solver: int = field(default=0, repr=False)
 
     @property
     def gap(self) -> float:
@@ -56,3 +58,8 @@ def relative_gap(objective: float, bound: float) -> float:
     if bound >= objective:
         return 0.0
     return (objective - bound) / abs(objective) if objective and math.isfinite(objective) else math.inf
+
+
+def contradiction(objective: float, penalty: float) -> float:
+    """A difference between objectives that is well beyond any solver's tolerance."""
+    return 1e-4 * penalty + 1e-7 * abs(objective) + 1e-12

@@ -103,6 +103,9 @@ class Rules(NamedTuple):
         np.add.at(margins.T, self.unit_of, ROUNDING * np.abs(rows.T))
         cancelled = np.abs(merged) <= margins
         merged[cancelled] = margins[cancelled] = 0
+        # A limit such as 0.3 - 0.1 - 0.2 is zero, also for a selection whose own terms leave no margin.
+        dust = ROUNDING * np.abs(rows).min(axis=1, where=rows != 0, initial=np.abs(rows).max(initial=0))
+        lower, upper = (np.where(np.abs(limit) <= dust * rows.any(axis=1), 0, limit) for limit in (lower, upper))
         scale = np.abs(merged).max(axis=1, initial=0)
         scale[scale == 0] = 1
         return self._replace(

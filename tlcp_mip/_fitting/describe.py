@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from .._backends.choice import form_of
+from .._backends.choice import BUILT_IN, form_of
 from .._core.arrays import Ints
 from .._core.blas import single_threaded_blas
 from .._core.problem import Problem, rules_of, with_rules
@@ -58,6 +58,8 @@ def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
         )
     if fitted.per_subset is not None:
         description["noise_variance"] = "per_subset"
+    if result.solver not in BUILT_IN and result.status is not Status.APPROXIMATE:
+        description["left_to_solver"] = result.left_to_solver
     if dropped := _dropped_inputs(fitted):
         description["dropped"] = dropped
     if runners_up.seconds is not None:

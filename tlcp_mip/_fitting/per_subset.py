@@ -75,7 +75,7 @@ class _Cover:
         self._sizes = np.arange(max(rules.min_size, int(rules.sizes @ (rules.state == IN))), largest + 1)
         if not len(self._sizes):
             raise InputError(f"AICc is not defined for so many features on {criterion.rows} rows. Ask for fewer.")
-        self._given_notes, self._notes, self._nodes = list(problem.notes), list[str](), 0
+        self._given_notes, self._notes, self._nodes, self._left = list(problem.notes), list[str](), 0, 0
         self._found: dict[tuple[int, ...], float] = {}  # each support's RSS
         self._form = form_of(self._problem, settings)
         # No support that is not yet found has a lower RSS.
@@ -166,7 +166,7 @@ class _Cover:
         result = prove(
             dataclasses.replace(self._problem, penalty=slope, min_size=least, max_size=most), settings, monitor
         )
-        self._nodes += result.nodes
+        self._nodes, self._left = self._nodes + result.nodes, max(self._left, result.left_to_solver)
         for _, support in result.best:
             rss = self._form.floor + self._form.refit(self._form.rules.selection(support)).loss
             self._require_a_minimum(rss, len(support))
@@ -220,5 +220,16 @@ class _Cover:
         self._monitor.record(objective, bound)
         best, trace = list(zip(objectives, supports, strict=True)), self._monitor.trace
         return Result(
-            status, support, fit.coef, objective, bound, solver, self._monitor.seconds, best, trace, notes, self._nodes
+            status,
+            support,
+            fit.coef,
+            objective,
+            bound,
+            solver,
+            self._monitor.seconds,
+            best,
+            trace,
+            notes,
+            self._nodes,
+            self._left,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Ints
 from .._core.problem import non_negative
-from .._core.result import Status
+from .._core.result import Status, contradiction
 from .._core.rules import whole_number
 from .._search.monitor import Monitor
 from .._search.settings import Settings
@@ -15,7 +15,6 @@ from .fitted import Fitted
 
 RUNNERS_UP = 3
 RUNNERS_UP_SECONDS = 2.0
-_CONTRADICTION = 1e-4  # of the penalty: well beyond any solver's tolerance
 
 
 class RunnersUp(NamedTuple):
@@ -39,7 +38,7 @@ def find_runners_up(fitted: Fitted, count: int, time_limit: float) -> RunnersUp:
         )
     others = [(objective, support) for objective, support in second.best if not np.array_equal(support, first.support)]
     fault = None
-    if second.objective < first.objective - _CONTRADICTION * problem.penalty - 1e-7 * abs(first.objective):
+    if second.objective < first.objective - contradiction(first.objective, problem.penalty):
         fault = (
             f"The search for runners-up found a better subset, with objective {second.objective:.10g}, so the proof "
             f"by {first.solver} was wrong. Fit again with solver='search' or 'enumerate', and please report this."

@@ -78,25 +78,36 @@ def tidy_rule(row: Floats, lower: float, upper: float) -> tuple[Floats, float | 
 class PartModel:
     """A model of one part. Its objective is in multiples of `unit`, above the part's own value."""
 
+    doubt = 0.0  # how far too high a solver's bound can be on such a model, relative to 1 + its size
+
     def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None]) -> None:
-        room = max(cutoff - part.value, 0.0)
-        self.part, self.unit, self.checkpoint = part, objective_unit(part, room), checkpoint
-        self._had_cutoff = math.isfinite(cutoff)
+        self._room = max(cutoff - part.value, 0.0)
+        self.part, self.unit, self.checkpoint = part, objective_unit(part, self._room), checkpoint
         self.beta = part.beta / math.sqrt(self.unit)
         self.prices = part.sizes * part.form.problem.penalty / self.unit
         self.model = model = pyo.ConcreteModel()
-        low, high = scaled_intervals(*proven_intervals(part, room), self.unit)
-        model.z = pyo.Var(range(len(part.units)), domain=pyo.Binary)
-        model.x = pyo.Var(range(len(low)), bounds=lambda _, i: (min(float(low[i]), 0), max(float(high[i]), 0)))
+        model.z, model.x = pyo.Var(range(len(part.units)), domain=pyo.Binary), pyo.Var(range(len(part.beta)))
         model.rows = pyo.ConstraintList()
         self.z, self.x = list(model.z.values()), list(model.x.values())
         self.owner = part.spread(np.arange(len(self.z)))
-        for x, j, least, most in zip(self.x, self.owner, low, high, strict=True):
-            self.add(0, [1, -least], [x, self.z[j]], None)
-            self.add(None, [1, -most], [x, self.z[j]], 0)
         for rule in map(tidy_rule, *part.form.rules.on_free_units(part.state)):
             if rule is not None and rule[0].any():
                 self.add(rule[1], rule[0], self.z, rule[2])
+
+    def bound_variables(self) -> tuple[Floats, Floats]:
+        low, high = scaled_intervals(*proven_intervals(self.part, self._room), self.unit)
+        for x, least, most in zip(self.x, low.tolist(), high.tolist(), strict=True):
+            x.bounds = min(least, 0), max(most, 0)
+        return low, high
+
+    def add_big_m(self) -> None:
+        for x, j, least, most in zip(self.x, self.owner, *self.bound_variables(), strict=True):
+            self.add(0, [1, -least], [x, self.z[j]], None)
+            self.add(None, [1, -most], [x, self.z[j]], 0)
+
+    def cap(self, value: float) -> None:
+        """Admit nothing above this value."""
+        self.model.rows.add(self.model.objective.expr <= (value - self.part.value) / self.unit)
 
     def add(self, least: float | None, coefficients: Any, variables: Sequence[Any], most: float | None) -> None:
         self.model.rows.add((least, linear(coefficients, variables), most))
@@ -114,7 +125,7 @@ class PartModel:
     def is_outdated(self, cutoff: float) -> bool:
         """Would this cutoff give far tighter big-M values, or a finer unit and so a finer proof?"""
         finer = objective_unit(self.part, max(cutoff - self.part.value, 0.0)) < self.unit / 2
-        return finer or (math.isfinite(cutoff) and not self._had_cutoff)
+        return finer or (math.isfinite(cutoff) and math.isinf(self._room))
 
     def start_from(self, chosen: Mask | None) -> None:
         for variable in self.model.component_data_objects(pyo.Var):

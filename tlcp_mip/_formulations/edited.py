@@ -12,6 +12,7 @@ from .._core.errors import InputError
 from .._core.problem import Problem, rules_of, with_rules
 from .._core.result import Result
 from .._core.rules import linear_rows
+from .miqp import sos_members
 
 _REMEDY = (
     "solve takes only linear constraints on model.z. For anything else, hand the model to an MIQP solver "
@@ -26,18 +27,17 @@ def problem_of(model: Any) -> Problem:
         raise InputError(f"Cannot solve a {type(model).__name__}. Pass a Problem, or a model from build_model.")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     rows = {row.name: row for row in model.component_data_objects(pyo.Constraint, active=True)}
-    continuous = [*model.x.values(), *model.r.values()]
+    continuous = {v.name: v for v in model.component_data_objects(pyo.Var) if v.is_continuous() and not v.fixed}
     if len(objectives) != 1 or objectives[0].expr is not origin.objective or not objectives[0].is_minimizing():
         raise InputError(f"The model's objective was changed. {_REMEDY}")
     if (
         not all(name in rows and rows[name].expr is built for name, built in origin.rows.items())
-        or [variable.bounds for variable in continuous] != origin.bounds
-        or any(variable.fixed for variable in continuous)
+        or not all(name in continuous and continuous[name].bounds == built for name, built in origin.bounds.items())
         or not all(z.is_integer() for z in model.z.values())
     ):
         raise InputError(f"The model's own constraints or variables were changed. {_REMEDY}")
-    if any(model.component_data_objects((pyo.SOSConstraint, pyo.LogicalConstraint), active=True)):
-        raise InputError(f"The model has an SOS or a logical constraint. {_REMEDY}")
+    if sos_members(model) != origin.pairs or list(model.component_data_objects(pyo.LogicalConstraint, active=True)):
+        raise InputError(f"The model's SOS or logical constraints were changed. {_REMEDY}")
 
     problem: Problem = origin.problem
     added = [_as_rule(row, model) for name, row in rows.items() if name not in origin.rows]
@@ -64,17 +64,18 @@ def _as_rule(row: Any, model: Any) -> Any:
 def load_solution(model: Any, result: Result) -> None:
     if not math.isfinite(result.objective):
         return
+    origin, x = model._tlcp_origin, np.zeros(len(model.x))
+    selected = np.isin([j for j, _ in model.x], result.support)
+    x[selected] = np.linalg.lstsq(origin.factor[:, selected], origin.offsets)[0]
     for j, z in model.z.items():
         z.set_value(int(j in result.support))
-    position = {slot: i for i, slot in enumerate(model.x)}
-    x, r = np.zeros(len(position)), list(model.r.values())
-    # r is triangular in x, and the refit is the least ‖r‖ over the selected x.
-    factor, offsets = np.zeros((len(x), len(x))), np.zeros(len(x))
-    for i, row in enumerate(model.residual.values()):
-        terms = generate_standard_repn(row.expr.args[1])
-        factor[i, [position[variable.index()] for variable in terms.linear_vars]] = terms.linear_coefs
-        offsets[i] = terms.constant
-    selected = np.isin([j for j, _ in position], result.support)
-    x[selected] = np.linalg.lstsq(factor[:, selected], -offsets)[0]
-    for variable, value in zip([*model.x.values(), *r], [*x, *(factor @ x + offsets)], strict=True):
-        variable.set_value(float(value), skip_validation=True)
+    for variable, value in zip(model.x.values(), x.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    # The other variables follow from those.
+    for row in [*model.residual.values(), *getattr(model, "tilted", {}).values()]:
+        variable, definition = row.expr.args
+        variable.set_value(pyo.value(definition))
+    for j in getattr(model, "cone", ()):
+        model.s[j].set_value(model.p[j].value ** 2)
+    for j in getattr(model, "opposite", ()):
+        model.off[j].set_value(1 - model.z[j].value)

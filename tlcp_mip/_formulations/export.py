@@ -16,15 +16,15 @@ from .miqp import build_model
 _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 
 
-def export_model(problem: Problem, path: PathLike) -> None:
-    """Write `build_model(problem)` in the format that the path's ending names: .lp or .mps.
+def export_model(problem: Problem, path: PathLike, formulation: str = "miqp") -> None:
+    """Write `build_model(problem, formulation)` in the format that the path's ending names: .lp or .mps.
 
     Feature 3, called "wind speed", gets the binary `z_3_wind_speed`. Comments at the top give the full names.
     """
     ending = Path(path).suffix.lower()
     if ending not in _COMMENT_MARKS:
         raise InputError(f"Cannot tell the format of {path}. End its name in .lp or .mps.")
-    model = build_model(problem)
+    model = build_model(problem, formulation)
     stems = [f"{j}_{_plain(name)}" for j, name in enumerate(problem.names)]
 
     def label(component: Any) -> str:

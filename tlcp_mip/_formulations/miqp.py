@@ -1,7 +1,7 @@
-"""The big-M mixed-integer quadratic program."""
+"""The whole problem as one mixed-integer quadratic program, for users to read, edit and export."""
 
+import contextlib
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,35 +14,13 @@ from .._core.forms.dense import DenseForm, too_large_for_dense
 from .._core.problem import Problem, rules_of
 from .._core.rules import FREE, IN, OUT, Rules
 from .._core.triangles import triangulate
-from .big_m import (
-    PartModel,
-    linear,
-    objective_unit,
-    precision_root,
-    proven_intervals,
-    scaled_intervals,
-    tidy_rule,
-    unit_for,
-)
+from .._search.monitor import Monitor
+from .._search.presolve import tuned_tilts
+from .big_m import linear, objective_unit, precision_root, proven_intervals, scaled_intervals, tidy_rule, unit_for
+from .kinds import KINDS, formulation_name
+from .quadratic import add_cones, add_either_or
 from .singular_bounds import intervals_over_bases
-
-
-class QuadraticModel(PartModel):
-    """What an MIQP solver is given. The cutoff makes its big-M values tight."""
-
-    def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None], separable: bool) -> None:
-        super().__init__(part, cutoff, checkpoint)
-        factor = precision_root(part)
-        if separable:
-            squares = pyo.quicksum(r * r for r in self.add_residuals(factor, self.beta))
-        else:
-            hessian, terms = factor.T @ factor, []
-            for i, row in enumerate(2 * hessian - np.diag(hessian.diagonal())):
-                checkpoint()
-                terms += [a * self.x[i] * x for a, x in zip(row[i:].tolist(), self.x[i:], strict=True) if a]
-            pull = hessian @ self.beta
-            squares = pyo.quicksum(terms) + linear(-2 * pull, self.x, float(pull @ self.beta))
-        self.model.objective = pyo.Objective(expr=squares + linear(self.prices, self.z))
+from .split import Split, split_objective
 
 
 class Origin(NamedTuple):
@@ -51,23 +29,38 @@ class Origin(NamedTuple):
     problem: Problem
     objective: Any
     rows: dict[str, Any]  # each constraint's expression, by name
-    bounds: list[tuple[float | None, float | None]]  # of x and r
+    bounds: dict[str, tuple[float | None, float | None]]  # of the continuous variables
+    pairs: dict[str, list[str]]  # the variables of each SOS1 constraint
+    factor: Floats  # a refit is the least ‖factor·x − offsets‖
+    offsets: Floats
 
 
-def build_model(problem: Problem) -> Any:
-    """The problem as a Pyomo MIQP, with big-M values that stay valid under any constraint on `z`.
+def sos_members(model: Any) -> dict[str, list[str]]:
+    found = model.component_data_objects(pyo.SOSConstraint, active=True)
+    return {pair.name: [variable.name for variable in pair.get_variables()] for pair in found}
+
+
+def build_model(problem: Problem, formulation: str = "miqp") -> Any:
+    """The problem as a Pyomo model that stays exact under any constraint on `z`.
 
     `model.z[j]` is 1 if feature j is selected, `model.w[t, j]` is its coefficient in task t, and
     `model.objective` is in the problem's units. The solver sees rescaled coefficients `x` and the
-    residuals `r` that they cause. On a singular design the big-M values come from going through its bases;
-    if those are too many, an error says so.
+    residuals `r` that they cause.
+
+    Args:
+        formulation: "miqp" has proven big-M values. On a singular design they come from going through its
+            bases; if those are too many, an error says so. "perspective" adds cones, and needs a regular
+            design. "sos1" has no big-M, and takes any design.
     """
     if not isinstance(problem, Problem):
         raise InputError("build_model takes a Problem. Make one with Problem(...) or tune(...).")
+    if (name := formulation_name(formulation)) != "auto" and not KINDS[name].is_exact:
+        raise InputError(f"{name!r} is a sequence of models, which only solve can run. Use miqp, perspective or sos1.")
     if refusal := too_large_for_dense(problem):
         raise InputError(refusal)
     form, rules, count = DenseForm(problem), rules_of(problem), problem.n_tasks
-    unit, factor, offsets, low, high, to_theta = _singular_coordinates(form) if form.singular else _coordinates(form)
+    part = None if form.singular else Part.of(form, np.where(rules.state == OUT, OUT, FREE))
+    unit, factor, offsets, to_theta = _singular_coordinates(form) if part is None else _coordinates(form, part)
     slots = [(int(j), t) for j in form.columns for t in range(count)]
 
     model = pyo.ConcreteModel(name="TLCp" if count > 1 else "Cp")
@@ -77,52 +70,72 @@ def build_model(problem: Problem) -> Any:
     )
     model.x, model.r = pyo.Var(slots), pyo.Var(slots)
     z, x, r = (list(variable.values()) for variable in (model.z, model.x, model.r))
-    model.above, model.below, model.residual = (pyo.Constraint(slots) for _ in range(3))
+    objective = linear(np.full(len(z), problem.penalty), z, form.floor)
+    remainder, shifts = factor, offsets
+    if name == "perspective" and slots:
+        split = _convex_split(part, unit)
+        remainder, shifts = split.factor, split.factor @ split.centre
+        cones = add_cones(model, split.tilt, x, [z[j] for j in rules.leaders[form.unit_of]])
+        objective += linear(unit * split.slope, x, unit * split.constant) + unit * cones
+    if name == "sos1":
+        add_either_or(model, {slot: (model.x[slot], z[slot[0]]) for slot in slots})
+    else:
+        intervals = intervals_over_bases(form) if part is None else proven_intervals(part, math.inf)
+        _add_big_m(model, *scaled_intervals(*intervals, unit))
+    model.residual = pyo.Constraint(slots)
     for i, slot in enumerate(slots):
-        x[i].bounds = (min(float(low[i]), 0), max(float(high[i]), 0))
-        model.above[slot] = x[i] >= float(low[i]) * z[slot[0]]
-        model.below[slot] = x[i] <= float(high[i]) * z[slot[0]]
-        model.residual[slot] = r[i] == linear(factor[i, i:], x[i:], -offsets[i])
+        model.residual[slot] = r[i] == linear(remainder[i, i:], x[i:], -shifts[i])
     _add_rules(model, rules)
-    model.objective = pyo.Objective(
-        expr=pyo.quicksum(unit * residual * residual for residual in r)
-        + linear(np.full(len(z), problem.penalty), z, form.floor)
-    )
+    model.objective = pyo.Objective(expr=pyo.quicksum(unit * residual * residual for residual in r) + objective)
 
     # x maps to the form's variables unit by unit, and those to the coefficients feature by feature.
     to_w = np.zeros((count, problem.n_features, len(x)))
     to_w[:, form.columns] = np.einsum("jta,jai->tji", form.to_coef, to_theta.reshape(-1, count, max(len(x), 1)))
     model.w = pyo.Expression(range(count), range(problem.n_features), rule=lambda _, t, j: linear(to_w[t, j], x))
     rows = {row.name: row.expr for row in model.component_data_objects(pyo.Constraint)}
-    model._tlcp_origin = Origin(problem, model.objective.expr, rows, [variable.bounds for variable in x + r])
+    bounds = {v.name: v.bounds for v in model.component_data_objects(pyo.Var) if v.is_continuous()}
+    model._tlcp_origin = Origin(problem, model.objective.expr, rows, bounds, sos_members(model), factor, offsets)
     return model
 
 
+def _add_big_m(model: Any, low: Floats, high: Floats) -> None:
+    model.above, model.below = pyo.Constraint(list(model.x)), pyo.Constraint(list(model.x))
+    for (slot, x), least, most in zip(model.x.items(), low.tolist(), high.tolist(), strict=True):
+        x.bounds = min(least, 0), max(most, 0)
+        model.above[slot] = x >= least * model.z[slot[0]]
+        model.below[slot] = x <= most * model.z[slot[0]]
+
+
+def _convex_split(part: Part | None, unit: float) -> Split:
+    if part is not None:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return split_objective(part, unit, tuned_tilts(part, Monitor(None)))
+    raise InputError(
+        "The perspective needs an objective that is strictly convex, but some columns depend on others. "
+        "Use the formulation miqp or sos1, or add a ridge (tuning='evidence')."
+    )
+
+
 class _Coordinates(NamedTuple):
-    """f = floor + unit·‖factor·x − offsets‖², for x between `low` and `high`. The form's variables are to_theta·x."""
+    """f = floor + unit·‖factor·x − offsets‖². The form's variables are to_theta·x."""
 
     unit: float
     factor: Floats  # an upper triangle
     offsets: Floats
-    low: Floats
-    high: Floats
     to_theta: Floats
 
 
-def _coordinates(form: DenseForm) -> _Coordinates:
+def _coordinates(form: DenseForm, part: Part) -> _Coordinates:
     assert form.inverse is not None
-    part = Part.of(form, np.where(form.rules.state == OUT, OUT, FREE))
     unit, factor = objective_unit(part, math.inf), precision_root(part)
     to_theta = np.where(form.unit_of[:, None] == form.unit_of, form.inverse @ part.root.T, 0) * math.sqrt(unit)
-    low, high = scaled_intervals(*proven_intervals(part, math.inf), unit)
-    return _Coordinates(unit, factor, factor @ part.beta / math.sqrt(unit), low, high, to_theta)
+    return _Coordinates(unit, factor, factor @ part.beta / math.sqrt(unit), to_theta)
 
 
 def _singular_coordinates(form: DenseForm) -> _Coordinates:
     unit, reduced = (unit_for(form, float(form.rhs @ form.rhs), math.inf), triangulate(form.system.copy()))
-    low, high = scaled_intervals(*intervals_over_bases(form), unit)
     factor = np.where(np.abs(reduced[:-1, :-1]) > 1e-14, reduced[:-1, :-1], 0)
-    return _Coordinates(unit, factor, reduced[:-1, -1] / math.sqrt(unit), low, high, math.sqrt(unit) * np.eye(len(low)))
+    return _Coordinates(unit, factor, reduced[:-1, -1] / math.sqrt(unit), math.sqrt(unit) * np.eye(len(factor)))
 
 
 def _add_rules(model: Any, rules: Rules) -> None:

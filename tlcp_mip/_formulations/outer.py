@@ -1,10 +1,6 @@
 """The MIQP as a MILP with tangent cuts, for solvers that take no quadratic terms.
 
-With the tilts V of the perspective bound and its minimiser u,
-
-    (x − β)ᵀC⁻¹(x − β) = a linear part + ‖R(x − u)‖² + Σ_j (v_jᵀx_j)²,    RᵀR = C⁻¹ − VVᵀ.
-
-Each square gets its own variable and tangent cuts. Those of the last sum are perspective cuts.
+Each square of the split objective gets its own variable and cuts. Those of the tilted squares are perspective cuts.
 """
 
 import math
@@ -15,7 +11,9 @@ import pyomo.environ as pyo
 
 from .._bounds.part import Part
 from .._core.arrays import Floats, Mask
+from .._search.presolve import Tilts
 from .big_m import PartModel, linear, precision_root
+from .split import split_objective
 
 # The first cuts, in a model's units. A tilt points the way its coefficient does, so few are needed below zero.
 _RESIDUAL_GRID = (-2, -1, -0.5, -0.25, 0.25, 0.5, 1, 2)
@@ -24,32 +22,24 @@ _SMALLEST_CUT = 1e-4  # a tangent nearer to zero gains under 1e-8, and its const
 
 
 class OuterModel(PartModel):
-    def __init__(
-        self, part: Part, cutoff: float, checkpoint: Callable[[], None], tilt: Floats, root_price: float
-    ) -> None:
+    def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None], tilts: Tilts) -> None:
         super().__init__(part, cutoff, checkpoint)
-        count, model = len(self.z), self.model
-        self.tilt = tilt = np.where(np.abs(tilt) > 1e-5, tilt, 0)
-        tilts = np.where(self.owner[:, None] == np.arange(count), tilt[:, None], 0)
-        self.precision = precision_root(part)
-        remainder = self.precision.T @ self.precision - tilts @ tilts.T
-        roots = root_price * np.sqrt(part.sizes / self.unit)
-        multipliers = np.linalg.solve(np.eye(count) - tilts.T @ part.cov @ tilts, roots - self.beta @ tilts)
-        self.centre = self.beta - part.cov @ tilts @ multipliers
-        self.factor = np.linalg.cholesky(remainder).T
-        self.r = self.add_residuals(self.factor, self.centre)
-        model.t, model.s = (pyo.Var(range(len(tilt)), bounds=(0, None)), pyo.Var(range(count), bounds=(0, None)))
+        self.add_big_m()
+        self.tilt, roots, self.factor, self.centre, slope, constant = split_objective(part, self.unit, tilts)
+        count, size, model = len(self.z), len(self.x), self.model
+        self.precision, self.r = precision_root(part), self.add_residuals(self.factor, self.centre)
+        model.t, model.s = (
+            pyo.Var(range(size), bounds=(0, None)),
+            pyo.Var(range(count * self.tilt.any()), bounds=(0, None)),
+        )
         self.t, self.s = list(model.t.values()), list(model.s.values())
-        self._tangents: list[list[float]] = [[] for _ in range(len(tilt) + count)]
+        self._tangents: list[list[float]] = [[] for _ in range(size + count)]
         self._refined: set[bytes] = set()
 
-        away, tilted = self.precision @ (self.centre - self.beta), self.centre @ tilts
-        slope = 2 * (self.precision.T @ away - tilts @ tilted)
-        constant = away @ away - tilted @ tilted - slope @ self.centre
-        weights = np.concatenate([slope, self.prices, np.ones(len(tilt) + count)])
-        model.objective = pyo.Objective(expr=linear(weights, self.x + self.z + self.t + self.s, float(constant)))
+        weights = np.concatenate([slope, self.prices, np.ones(size + len(self.s))])
+        model.objective = pyo.Objective(expr=linear(weights, self.x + self.z + self.t + self.s, constant))
         for step in _RESIDUAL_GRID:
-            self._cut_residuals(np.full(len(tilt), step))
+            self._cut_residuals(np.full(size, step))
         for step in _PERSPECTIVE_GRID:
             self._cut_perspectives(step * roots)
 

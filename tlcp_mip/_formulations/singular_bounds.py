@@ -54,5 +54,5 @@ def _no_model(form: DenseForm, variables: Ints) -> str:
     return (
         f"No big-M model can be written: {names} depend on each other in too many ways to bound their "
         "coefficients. solve() and `tlcp fit` need no such model, and take linear constraints too. For a model, "
-        "exclude some of these columns, or add a ridge (tuning='evidence')."
+        "use the formulation sos1, exclude some of these columns, or add a ridge (tuning='evidence')."
     )

@@ -18,6 +18,7 @@ class Walk(NamedTuple):
     chosen: Ints  # * columns kept
     tried: Ints  # * branches taken: 0, 1 (out) or 2 (in as well)
     depth: Ints
+    seen: Ints  # one count of subsets
     units: Ints
     sizes: Ints
     starts: Ints
@@ -34,6 +35,7 @@ def visit(walk: Walk, rules: Rules, price: float, ranking: Ranking, rounding: fl
         chosen, source = walk.chosen[depth], walk.source[depth]
         if depth == count or chosen + 1 > rules.upper[0]:
             value = walk.losses[depth] + price * chosen
+            walk.seen[0] += 1
             for row in range(walk.starts[depth], size):
                 value += walk.factors[source, row, size] ** 2
             if value <= ranking.values[-1] + margin:

@@ -25,6 +25,7 @@ class Description(TypedDict):
     bound: float | None
     gap: float | None
     seconds: float
+    left_to_solver: NotRequired[int]  # coded columns, if a Pyomo solver was used
     response: str
     rows: int
     features: int

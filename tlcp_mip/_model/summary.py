@@ -35,7 +35,8 @@ def headline(fit: Description) -> str:
 def proof(fit: Description) -> str:
     objective = "infinite" if fit["objective"] is None else f"{fit['objective']:.8g}"
     if fit["status"] == "optimal":
-        return f"Proved optimal by {fit['solver']} in {fit['seconds']:.2g} s. Objective {objective}."
+        left = f" Our presolve left it {counted(fit['left_to_solver'], 'feature')}." if "left_to_solver" in fit else ""
+        return f"Proved optimal by {fit['solver']} in {fit['seconds']:.2g} s. Objective {objective}.{left}"
     if fit["status"] == "approximate":
         return f"Approximate, by the {fit['solver']} method: nothing is proved. Objective {objective}."
     reach = "there is no bound yet"

@@ -24,12 +24,12 @@ class Section(NamedTuple):
     wide: bool = False
 
 
-def picture(plot: Callable[..., object], *arguments: Any, rows: int = 0) -> str:
+def picture(plot: Callable[..., object], *arguments: Any, rows: int = 0, size: tuple[float, float] = (4.8, 3.2)) -> str:
     """The plot as base64 SVG, tall enough for this many labelled rows."""
     # Text stays text, so the browser's fonts draw the letters that Matplotlib's lack.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tlcp"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        figure, svg = Figure((4.8, max(3.2, 1.2 + 0.21 * min(rows, 40))), layout="constrained"), io.BytesIO()
+        figure, svg = Figure((size[0], max(size[1], 1.2 + 0.21 * min(rows, 40))), layout="constrained"), io.BytesIO()
         plot(*arguments, ax=figure.subplots())
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return base64.b64encode(svg.getvalue()).decode()

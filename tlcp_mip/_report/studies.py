@@ -1,7 +1,10 @@
-"""What the reports of `validate` and `compare` show."""
+"""What the reports of `validate`, `compare` and `benchmark` show."""
+
+import pandas as pd
 
 from .. import plots
 from .._model.text_tables import frame_cells
+from .._studies import benchmark_summary
 from .._studies.compare import CAVEAT, Comparison
 from .._studies.validate import LEGEND, Validation
 from .page import Section, picture, render_page
@@ -33,3 +36,24 @@ def comparison_report(comparison: Comparison) -> str:
         ),
     ]
     return render_page(comparison.headline(), comparison.design(), not comparison.notes, sections, comparison.notes)
+
+
+def benchmark_report(runs: pd.DataFrame, time_limit: float, notes: list[str]) -> str:
+    caption = (
+        f"A dot is a proof. A cross is a run without one, as at the limit of {time_limit:g} s. "
+        "A line that just ends belongs to a method that refused the next size."
+    )
+    reach = benchmark_summary.largest_proofs(runs)[["method", "features", "seconds", "nodes", "left_to_solver"]]
+    image = picture(plots.plot_benchmark, runs, size=(9.5, 4.4))
+    sections = [
+        Section("Where each method stops being practical", caption, image, wide=True),
+        Section(
+            "Each method's largest proof",
+            table=frame_cells(reach.rename(columns={"left_to_solver": "left"}), "{:.3f}"),
+            wide=True,
+        ),
+        Section("All runs", benchmark_summary.LEGEND, table=frame_cells(benchmark_summary.shown_runs(runs)), wide=True),
+    ]
+    return render_page(
+        benchmark_summary.headline(runs), benchmark_summary.verdict(runs), len(reach) > 0, sections, notes
+    )

@@ -70,6 +70,17 @@ class Parts:
             part = divide(self._run.form, state)
         return self._open_regular(claim, part, is_root)
 
+    def open_whole(self, claim: Claim) -> Part | Tangle | None:
+        """Like `open`, but it fixes nothing. It still splits where columns are too nearly dependent for a model."""
+        run = self._run
+        is_root = claim.state.tobytes() == self._root.state.tobytes()
+        part = self._root if is_root else divide(run.form, claim.state)
+        if not is_root and claim.close_if_beaten(part.value):
+            return None
+        if isinstance(part, Tangle):
+            return part
+        return None if self._close_if_decided(claim, part) or self._split_if_fragile(claim, part) else part
+
     def untangle(self, claim: Claim, tangle: Tangle) -> None:
         """Split on the dependent unit that good selections want least, so that its IN side soon closes."""
         run, circuit = self._run, tangle.smallest_circuit()
@@ -106,17 +117,10 @@ class Parts:
         while (needed := part.value + part.drop_costs > incumbents.cutoff + incumbents.tolerance).any():
             part = part.with_units_in(needed)
         claim.state = part.state
-        if not len(part.units) or not run.rules.can_hold(part.state):
-            incumbents.consider(part.state == IN)
-            claim.close(math.inf)
+        if self._close_if_decided(claim, part):
             return None
         own_bound = part.closed_form_bound()
-        if claim.close_if_beaten(own_bound):
-            return None
-        if (fragile := part.fragile_unit()) is not None:
-            # Deciding one of the nearly dependent units, and refactorising, restores the lost digits.
-            if_in = part.value + run.problem.penalty * run.rules.sizes[fragile]
-            claim.split(fragile, if_in, if_out=part.value + part.drop_costs[part.units == fragile][0])
+        if claim.close_if_beaten(own_bound) or self._split_if_fragile(claim, part):
             return None
         if not is_root or len(part.units) > _WORTH_A_LOCAL_SEARCH:
             self.improve(part, part.drop_costs > run.problem.penalty * part.sizes)
@@ -126,3 +130,16 @@ class Parts:
             claim.close(own_bound)
             return None
         return part
+
+    def _close_if_decided(self, claim: Claim, part: Part) -> bool:
+        if not len(part.units) or not self._run.rules.can_hold(part.state):
+            self._run.incumbents.consider(part.state == IN)
+            claim.close(math.inf)
+        return not claim.is_open
+
+    def _split_if_fragile(self, claim: Claim, part: Part) -> bool:
+        """Deciding one of the nearly dependent units, and refactorising, restores the lost digits."""
+        if (fragile := part.fragile_unit()) is not None:
+            if_in = part.value + self._run.problem.penalty * self._run.rules.sizes[fragile]
+            claim.split(fragile, if_in, if_out=part.value + part.drop_costs[part.units == fragile][0])
+        return not claim.is_open

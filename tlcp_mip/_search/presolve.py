@@ -1,4 +1,4 @@
-"""What the perspective bound gives a MILP before it starts: fixed units, and the tilts for its cuts."""
+"""What the perspective bound gives a Pyomo model before it starts: fixed units, and the tilts for its cuts."""
 
 from typing import NamedTuple
 
@@ -10,27 +10,40 @@ from .._core.forms.dense import DenseForm
 from .._core.rules import FREE, IN, OUT, agrees
 from .._kernels.node import FIX, TUNE
 from .frontier import Claim
+from .monitor import Monitor
 from .run import Run
+from .settings import Settings
 from .tree import Tree
 
 _CLOSE_CALLS = 8  # units that are always left to the solver, which so has the last word
 
 
-class Presolved(NamedTuple):
-    part: Part
-    tilt: Floats
+class Tilts(NamedTuple):
+    tilt: Floats  # per variable
     root_price: float
+
+    @classmethod
+    def none(cls, part: Part) -> "Tilts":
+        return cls(0 * part.beta, 0.0)
+
+
+def tuned_tilts(part: Part, monitor: Monitor) -> Tilts:
+    """Those of the part's perspective bound. The work goes to a run of its own, so that it decides nothing."""
+    tree = Tree(Run(part.form, Settings(), monitor), part, part.value, goal=TUNE)
+    while not tree.done and not monitor.must_stop():
+        tree.advance()
+    return Tilts(tree.root().tilt, tree.root().root_price)
 
 
 class Presolver:
     def __init__(self, run: Run[DenseForm], claim: Claim) -> None:
         self._run, self._claim, self._incumbents, self._must_stop = run, claim, run.incumbents, run.monitor.must_stop
 
-    def presolve(self, part: Part) -> Presolved | None:
+    def presolve(self, part: Part) -> Part | None:
         """None if the part holds no ranked support and none that could be, or on a stop."""
-        state = self._fix(part, whole=True)
+        state = self.fix(part, whole=True)
         while state is not None and (state == FREE).sum() > _CLOSE_CALLS and self._probe(part, state):
-            state = self._fix(Part.of(self._run.form, state), whole=True)
+            state = self.fix(Part.of(self._run.form, state), whole=True)
         if state is None:
             ranked = next((known for known in self._incumbents.selections() if agrees(part.state, known)), None)
             state = None if ranked is None else np.where(ranked, IN, OUT)
@@ -39,14 +52,9 @@ class Presolver:
         margins = np.abs(part.drop_costs - part.form.problem.penalty * part.sizes)
         margins[state[part.units] == FREE] = -1
         state[part.units[margins.argsort(kind="stable")[:_CLOSE_CALLS]]] = FREE
-        part = Part.of(self._run.form, state)
-        tree = Tree(self._run, part, part.value, goal=TUNE)
-        while not tree.done and not self._must_stop():
-            tree.advance()
-        root = tree.root()
-        return Presolved(part, root.tilt, root.root_price)
+        return Part.of(self._run.form, state)
 
-    def _fix(self, part: Part, whole: bool) -> Ints | None:
+    def fix(self, part: Part, whole: bool) -> Ints | None:
         """The state after fixing by bounds, without branching. None if that leaves nothing to find."""
         tree = Tree(self._run, part, part.value, goal=FIX)
         while not tree.done and not self._must_stop():
@@ -64,5 +72,5 @@ class Presolver:
             if state[unit] == FREE:
                 likely, unlikely = (IN, OUT) if self._incumbents.ranking.selections[0, unit] else (OUT, IN)
                 state[unit] = unlikely
-                state[unit] = likely if self._fix(Part.of(self._run.form, state), whole=False) is None else FREE
+                state[unit] = likely if self.fix(Part.of(self._run.form, state), whole=False) is None else FREE
         return bool((state == FREE).sum() < before)

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from .._bounds.closed_form import orthogonal_selection
 from .._core.forms.protocol import Form
 from .._core.result import Status
-from .._core.rules import IN
+from .._core.rules import FREE, IN
 from .frontier import Claim, Frontier
 from .incumbents import Incumbents
 from .monitor import Monitor
@@ -26,6 +26,8 @@ class Run(Generic[_Form]):
         for state, bound in settings.parts or [(self.rules.state, self.problem.penalty * self.rules.min_size)]:
             self.frontier.push(state, bound)
         self.allowance = 0.0  # what the back end's own tolerances may hide
+        self.concession: tuple[Status, str] | None = None  # why a user's options let it close parts below the cutoff
+        self.left_to_solver = int(self.rules.sizes @ (self.rules.state == FREE))
         self.notes: list[str] = []
         self._shown = 0.0
         self.nodes = 0
@@ -53,6 +55,11 @@ class Run(Generic[_Form]):
     def fail(self, reason: str) -> None:
         self.monitor.stop(Status.UNVERIFIED)
         self.notes.append(f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this.")
+
+    def refute(self, reason: str) -> None:
+        """Take back a proof that has been completed."""
+        self.fail(reason)
+        self.frontier.push(self.rules.state, 0.0)
 
     def claims(self) -> Iterator[Claim]:
         """Take parts until none is waiting, or the solve stops. Each must be closed or handed back."""

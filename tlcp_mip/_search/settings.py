@@ -46,6 +46,7 @@ class Settings:
     n_best: int = 1
     formulation: str = "auto"
     scheduler: str | None = None
+    presolve: bool = True
     # For solves that are steps of a larger one:
     is_step: bool = False
     ceiling: float = math.inf  # only lower objectives are of interest
@@ -64,6 +65,8 @@ class Settings:
             object.__setattr__(self, "threads", whole_number(self.threads, "threads", 1))
         if not isinstance(self.scheduler, str | None):
             raise InputError(f"scheduler is {self.scheduler!r}. Pass its address, such as 'tcp://host:8786'.")
+        if self.presolve not in (True, False):
+            raise InputError(f"presolve is {self.presolve!r}. Pass True or False.")
         if self.n_best > MAX_BEST:
             raise InputError(f"n_best is {self.n_best:,}. Ask for at most {MAX_BEST:,}.")
 

@@ -1,1 +1,1 @@
-"""Studies that fit many models: `validate` and `compare`."""
+"""Studies that fit many models: `validate`, `compare` and `benchmark`."""

@@ -6,7 +6,7 @@ import math
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -15,7 +15,9 @@ from typing import Any, ClassVar, NamedTuple
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
+from ..._formulations.kinds import Ability
 from ..._search.monitor import Monitor
+from .leeway import Effect, Leeway, Trusted
 
 _LOCK = threading.RLock()  # Pyomo's output capture and temporary files are global
 
@@ -34,6 +36,7 @@ class Outcome(NamedTuple):
     bound: float  # in the model's units; -inf if there is none
     has_solution: bool  # if so, it has been loaded into the model
     status: str  # in the solver's or Pyomo's words
+    nodes: int = 0
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,13 @@ class Solver(ABC):
 
     name: str
     install: ClassVar[str]
-    takes_quadratic: bool = True
+    abilities: ClassVar[Ability] = Ability.QUADRATIC | Ability.CONES | Ability.SOS1
     wants_separable: ClassVar[bool] = False
+    wants_bounds: ClassVar[bool] = False  # on the members of an SOS1 set
+    reports_bound: ClassVar[bool] = True
+    effects: ClassVar[dict[str, Effect]] = {}  # of the options that can loosen a proof, by `canonical` name
+    time_option: ClassVar[str] = ""
+    root_options: ClassVar[dict[str, Any]] = {}  # they stop it before it branches
 
     @abstractmethod
     def version(self) -> str | None:
@@ -64,6 +72,31 @@ class Solver(ABC):
 
     @abstractmethod
     def solve(self, model: Any, request: Request) -> Outcome: ...
+
+    def takes(self, needed: Ability) -> bool:
+        return needed in self.abilities
+
+    def default_formulation(self) -> str:
+        return "miqp" if Ability.QUADRATIC in self.abilities else "outer"
+
+    def canonical(self, option: str) -> str:
+        """The one spelling of an option that the solver takes in several."""
+        return option
+
+    def leeway(self, options: Mapping[str, Any]) -> Leeway:
+        return Leeway.of(options, {name: self.effects.get(self.canonical(name)) for name in options})
+
+    def merged(self, ours: Mapping[str, Any], request: Request) -> dict[str, Any]:
+        """The user's options take the place of ours, but cannot lengthen the time limit."""
+        theirs = {
+            name: value
+            for name, value in request.options.items()
+            if self.canonical(name) != self.time_option or value not in Trusted(math.inf, request.seconds or math.inf)
+        }
+        taken = set(map(self.canonical, theirs))
+        return {
+            name: value for name, value in ours.items() if value is not None and self.canonical(name) not in taken
+        } | theirs
 
 
 class ModernSolver(Solver):
@@ -99,14 +132,22 @@ class ModernSolver(Solver):
             rel_gap=0,
             abs_gap=request.absolute_gap,
             threads=request.threads,
-            solver_options={**self.defaults, **request.options},
+            solver_options=self.merged(self.defaults, request),
             **{self.warm_start_keyword: request.warm},
         )
-        status, bound = results.termination_condition.name, results.objective_bound
+        end, status, nodes = self.judge(results)
         has_solution = results.solution_status.name in ("optimal", "feasible")
         if has_solution:
             results.solution_loader.load_vars()
-        return Outcome(self.ENDS.get(status, End.FAILED), usable_bound(bound), has_solution, status)
+        return Outcome(end, usable_bound(results.objective_bound), has_solution, status, max(int(nodes), 1))
+
+    @abstractmethod
+    def judge(self, results: Any) -> tuple[End, str, int]:
+        """How it ended, in our words and in its own, and its number of nodes."""
+
+    def judge_by_pyomo(self, results: Any) -> tuple[End, str]:
+        status = results.termination_condition.name
+        return self.ENDS.get(status, End.FAILED), status
 
 
 class ClassicSolver(Solver):
@@ -145,9 +186,12 @@ class ClassicSolver(Solver):
         end = self.ENDS.get(str(results.solver.termination_condition), End.FAILED)
         return end, usable_bound(results.problem.lower_bound)
 
+    def nodes(self) -> int:
+        return 0
+
     def solve(self, model: Any, request: Request) -> Outcome:
         arguments = self.arguments(request)
-        if request.warm and self.pyomo.warm_start_capable():
+        if request.warm and self.reports_bound and self.pyomo.warm_start_capable():
             arguments["warmstart"] = True
         with quiet_pyomo():
             results = self.pyomo.solve(model, load_solutions=False, **arguments)
@@ -158,9 +202,8 @@ class ClassicSolver(Solver):
             if has_solution:
                 results.solver.status = pyo.SolverStatus.ok  # Pyomo loads nothing from a run cut short
                 model.solutions.load_from(results, default_variable_value=0)
-        return Outcome(
-            End.TIME if end is End.LIMIT and request.monitor.remaining < 1 else end, bound, has_solution, status
-        )
+        end = End.TIME if end is End.LIMIT and request.monitor.remaining < 1 else end
+        return Outcome(end, bound, has_solution, status, self.nodes())
 
 
 def usable_bound(bound: Any) -> float:

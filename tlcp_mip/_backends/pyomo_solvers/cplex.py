@@ -2,15 +2,16 @@
 
 import contextlib
 import io
-from typing import Any
+from typing import Any, ClassVar
 
 from .base import ClassicSolver, End, Outcome, Request
+from .leeway import Effect, Loosens, Trusted
 
 # Pyomo reports most of CPLEX's limits as errors, so read its own codes.
 _ENDS = {
     **dict.fromkeys((101, 102), End.SOLVED),
     **dict.fromkeys((103, 119), End.INFEASIBLE),
-    **dict.fromkeys((104, 105, 106, 111, 112, 131, 132), End.LIMIT),
+    **dict.fromkeys((104, 105, 106, 111, 112, 116, 117, 131, 132), End.LIMIT),
     **dict.fromkeys((107, 108), End.TIME),
     **dict.fromkeys((113, 114), End.INTERRUPTED),
 }
@@ -19,6 +20,21 @@ _ENDS = {
 class Cplex(ClassicSolver):
     name, interface = "cplex", "cplex_direct"
     install = "pip install cplex"
+    effects: ClassVar[dict[str, Effect]] = {
+        "mip_tolerances_mipgap": Loosens.RELATIVE_GAP,
+        "mip_tolerances_absmipgap": Loosens.GAP,
+        "mip_tolerances_objdifference": Loosens.STEP,
+        "mip_tolerances_relobjdifference": Loosens.RELATIVE_STEP,
+        "mip_tolerances_uppercutoff": Loosens.CUTOFF,
+        "mip_tolerances_integrality": Trusted(1e-5),
+        **dict.fromkeys(["simplex_tolerances_feasibility", "simplex_tolerances_optimality"], Trusted(1e-6)),
+        **dict.fromkeys(["barrier_convergetol", "barrier_qcpconvergetol"], Trusted(1e-7)),
+    }
+    time_option = "timelimit"
+    root_options: ClassVar[dict[str, Any]] = {"mip_limits_nodes": 0}
+
+    def canonical(self, option: str) -> str:
+        return "mip_tolerances_mipgap" if option == "mipgap" else option  # Pyomo's short name
 
     def arguments(self, request: Request) -> dict[str, Any]:
         options = {
@@ -28,7 +44,7 @@ class Cplex(ClassicSolver):
             "timelimit": request.seconds,
             "threads": request.threads,
         }
-        return {"options": {key: value for key, value in options.items() if value is not None} | request.options}
+        return {"options": self.merged(options, request)}
 
     def solve(self, model: Any, request: Request) -> Outcome:
         # Pyomo silences CPLEX's log but not its warnings, which go to the streams in force when it starts.
@@ -38,3 +54,6 @@ class Cplex(ClassicSolver):
     def judge(self, results: Any, request: Request) -> tuple[End, float]:
         status = self.pyomo._solver_model.solution.get_status()
         return _ENDS.get(status, End.FAILED), super().judge(results, request)[1]
+
+    def nodes(self) -> int:
+        return max(int(self.pyomo._solver_model.solution.progress.get_num_nodes_processed()), 1)

@@ -5,7 +5,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, ClassVar
 
 from ..._core.errors import InputError, SolverError
+from ..._formulations.kinds import Ability
 from .base import End, ModernSolver, Outcome, Request
+from .leeway import Effect, Loosens, Trusted
 
 _OLDEST = (1, 16, 1)  # before it: wrong optima (HiGHS issues 2975, 3094) and leaking callbacks (3251)
 _ROWS_BETWEEN_CHECKS = 100
@@ -14,7 +16,21 @@ _ROWS_BETWEEN_CHECKS = 100
 class Highs(ModernSolver):
     name = interface = "highs"
     install = 'pip install "highspy>=1.16.1"'
-    takes_quadratic = False
+    abilities = Ability.NONE
+    effects: ClassVar[dict[str, Effect]] = {
+        "mip_rel_gap": Loosens.RELATIVE_GAP,
+        "mip_abs_gap": Loosens.GAP,
+        "objective_bound": Loosens.CUTOFF,
+        "mip_feasibility_tolerance": Trusted(1e-6, least=1e-8),
+        **dict.fromkeys(
+            ["primal_feasibility_tolerance", "dual_feasibility_tolerance", "optimality_tolerance", "kkt_tolerance"],
+            Trusted(1e-6),
+        ),
+        "small_matrix_value": Trusted(1e-9),
+        "presolve": frozenset(["off"]),
+    }
+    time_option = "time_limit"
+    root_options: ClassVar[dict[str, Any]] = {"mip_max_nodes": 1}
     defaults: ClassVar[dict[str, Any]] = {
         "presolve": "off",  # with it on, HiGHS calls some wrong answers optimal
         # The warm start is nearly always optimal, so HiGHS's heuristics only cost time.
@@ -42,9 +58,12 @@ class Highs(ModernSolver):
             except BaseException:
                 self.pyomo._solver_model.cancelSolve()
                 raise
-        outcome = running.result()
-        cancelled = self.pyomo._solver_model.getModelStatus().name == "kInterrupt"
-        return outcome._replace(end=End.INTERRUPTED) if cancelled else outcome
+        return running.result()
+
+    def judge(self, results: Any) -> tuple[End, str, int]:
+        (end, status), highs = self.judge_by_pyomo(results), self.pyomo._solver_model
+        cancelled = highs.getModelStatus().name == "kInterrupt"
+        return End.INTERRUPTED if cancelled else end, status, highs.getInfo().mip_node_count
 
     def _load(self, model: Any, request: Request) -> bool:
         """Hand over new rows in batches, so that a large model cannot hold up a stop."""

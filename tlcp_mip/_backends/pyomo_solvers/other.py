@@ -1,21 +1,34 @@
-"""Any other solver that Pyomo knows."""
+"""Any other solver that Pyomo knows, such as one with an AMPL interface.
+
+Its gaps are unknown and its bound may be missing, so only its word "infeasible" counts towards a proof.
+"""
 
 import math
+import re
+from collections.abc import Mapping
 from typing import Any
 
-from .base import ClassicSolver, End, Request, usable_bound
+import pyomo.environ as pyo
 
-_USUAL_GAP = 1e-4
+from ..._formulations.kinds import Ability
+from ..._search.monitor import Monitor
+from .base import ClassicSolver, End, Outcome, Request, quiet_pyomo
+from .leeway import NEVER_HARMLESS, Leeway
+
+_SUSPECT = re.compile(
+    r"cut_?(off|up)|obj\w*(lim|bound|bnd)|upper_?(bound|bnd)|tol(?!erances?[_./](abs)?mipgap)|eps", re.IGNORECASE
+)
+_TRIAL_SECONDS = 10
 
 
 class OtherSolver(ClassicSolver):
     install = "see `tlcp solvers` for the usual names, and Pyomo's documentation for the rest"
+    abilities = Ability.NONE  # until a trial shows more
+    reports_bound = False
 
     def __init__(self, name: str) -> None:
         self.name = self.interface = name
         super().__init__()
-        capable = getattr(type(self.pyomo), "has_capability", None)
-        self.takes_quadratic = capable is not None and bool(self.pyomo.has_capability("quadratic_objective"))
 
     def version(self) -> str | None:
         try:
@@ -23,13 +36,41 @@ class OtherSolver(ClassicSolver):
         except Exception:  # an interface whose solver is missing may fail in any way
             return None
 
+    def takes(self, needed: Ability) -> bool:
+        """By trial, since Pyomo claims every ability for an AMPL solver."""
+        if not needed:
+            return True
+        model, request = _trial_model(needed), Request(Monitor(_TRIAL_SECONDS), 0, None, {}, False, lambda _: None)
+        try:
+            return self.solve(model, request).end is End.SOLVED and abs(pyo.value(model.objective) - 5) < 1e-3
+        except Exception:  # each interface refuses in its own way
+            return False
+
+    def leeway(self, options: Mapping[str, Any]) -> Leeway:
+        return Leeway.of(options, {name: NEVER_HARMLESS if _SUSPECT.search(name) else None for name in options})
+
     def arguments(self, request: Request) -> dict[str, Any]:
         limit = {} if request.seconds is None else {"timelimit": math.ceil(request.seconds)}
         return {"options": request.options, **limit}
 
-    def judge(self, results: Any, request: Request) -> tuple[End, float]:
-        """We cannot set this solver's gap, so we allow for the usual default. No-good cuts close the rest."""
-        end, bound = super().judge(results, request)
-        if end is End.SOLVED and math.isinf(bound):
-            bound = usable_bound(results.problem.upper_bound)
-        return end, bound - _USUAL_GAP * (1 + abs(bound))
+    def solve(self, model: Any, request: Request) -> Outcome:
+        with quiet_pyomo():
+            if hasattr(self.pyomo, "set_instance"):  # a persistent interface may not see new rows by itself
+                self.pyomo.set_instance(model)
+        return super().solve(model, request)._replace(bound=-math.inf)
+
+
+def _trial_model(needed: Ability) -> Any:
+    """Its optimum is 5, and differs if any part is ignored."""
+    model = pyo.ConcreteModel()
+    model.x, model.z = pyo.Var([0, 1], bounds=(0, 9)), pyo.Var(domain=pyo.Binary)
+    x, y = model.x.values()
+    model.objective = pyo.Objective(expr=(x - 3) ** 2 + (y - 2) ** 2 + model.z)
+    model.rows = pyo.ConstraintList()
+    model.rows.add(x <= 9 * model.z)
+    model.rows.add(model.objective.expr <= 99)
+    if Ability.SOS1 in needed:
+        model.either = pyo.SOSConstraint(var=model.x, sos=1)
+    else:
+        model.rows.add(y <= 0)
+    return model

@@ -40,3 +40,15 @@ def find_solver(name: str) -> Callable[[], Solver]:
         f"Pyomo finds no solver called {name!r}. Install it, or use search, enumerate or one of "
         f"{', '.join(KNOWN)}. `tlcp solvers` lists what is installed."
     )
+
+
+def installed_solvers() -> list[str]:
+    with quiet_pyomo():
+        return [name for name, make in KNOWN.items() if make().version() is not None]
+
+
+def default_formulation(name: str) -> str:
+    try:
+        return find_solver(name)().default_formulation()
+    except SolverError:
+        return "auto"

@@ -2,7 +2,11 @@
 
 from typing import Any, ClassVar
 
-from .base import ModernSolver
+from .base import End, ModernSolver
+from .leeway import Effect, Loosens, Trusted
+
+# Pyomo calls these limits unknown.
+_LIMITS = {"memlimit", "sollimit", "bestsollimit", "restartlimit"}
 
 
 class Scip(ModernSolver):
@@ -18,3 +22,18 @@ class Scip(ModernSolver):
         "separating/maxroundsroot": 3,
         "separating/maxrounds": 1,
     }
+    effects: ClassVar[dict[str, Effect]] = {
+        "limits/gap": Loosens.RELATIVE_GAP,
+        "limits/absgap": Loosens.GAP,
+        **dict.fromkeys(["numerics/feastol", "numerics/dualfeastol", "numerics/sumepsilon"], Trusted(1e-6)),
+        "numerics/epsilon": Trusted(1e-9),
+        "numerics/lpfeastolfactor": Trusted(1),
+        "presolving/maxrounds": Trusted(0, least=0),
+    }
+    time_option = "limits/time"
+    root_options: ClassVar[dict[str, Any]] = {"limits/nodes": 1}
+
+    def judge(self, results: Any) -> tuple[End, str, int]:
+        scip = self.pyomo._solver_model
+        end = End.LIMIT if scip.getStatus() in _LIMITS else self.judge_by_pyomo(results)[0]
+        return end, scip.getStatus(), scip.getNTotalNodes()
