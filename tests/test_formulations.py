@@ -19,6 +19,7 @@ from models.perspective import perspective_model
 from models.sos1 import sos1_model
 from tlcp_mip import InputError, Problem, TLCpRegressor, build_model, datasets, export_model, solve, tune
 from tlcp_mip._backends.pyomo_solvers.highs import Highs
+from tlcp_mip._backends.pyomo_solvers.scip import Scip
 from tlcp_mip._bounds.closed_form import orthogonal_selection
 
 EXACT, OUTER = ["miqp", "perspective", "sos1"], ["outer", "outer_plain"]
@@ -63,6 +64,21 @@ def test_without_presolve_the_solver_gets_every_feature_and_the_closed_form(monk
     assert starts[0] == orthogonal_selection(problem).tolist()
     assert np.flatnonzero(starts[0]).tolist() != alone.support.tolist() == helped.support.tolist()
     assert (alone.status, alone.solver, alone.left_to_solver, helped.left_to_solver) == ("optimal", "highs", 16, 8)
+
+
+def test_a_solver_that_fails_on_cones_goes_on_without_them(monkeypatch):
+    need("scip")
+    problem, honest = tune(diabetes_tasks()), Scip.solve
+
+    def fragile(solver, model, request):
+        if hasattr(model, "cone"):
+            raise RuntimeError("numerical trouble")
+        return honest(solver, model, request)
+
+    monkeypatch.setattr(Scip, "solve", fragile)
+    result = solve(problem, "scip", formulation="perspective", presolve=False)
+    assert (result.status, result.support.tolist()) == ("optimal", [0, 1, 2, 3, 4, 7])
+    assert "numerical trouble" in result.notes[0]
 
 
 def test_the_perspective_saves_nodes():
@@ -143,7 +159,8 @@ def test_scip_reads_an_export(tmp_path, formulation, ending):
     problem, path = tune(linear_tasks(1), max_size=2), tmp_path / f"model.{ending}"
     export_model(problem, path, formulation)
     script = (
-        "import sys, pyscipopt; m = pyscipopt.Model(); m.hideOutput(); m.readProblem(sys.argv[1]); "
+        "import sys, pyscipopt; m = pyscipopt.Model(); m.hideOutput(); m.setParam('limits/time', 20); "
+        "m.readProblem(sys.argv[1]); "
         "kinds = [c.getConshdlrName() for c in m.getConss()]; m.optimize(); "
         "print(m.getObjVal(), kinds.count('SOS1'), kinds.count('nonlinear'))"
     )
@@ -161,7 +178,8 @@ def test_the_papers_notation_agrees_with_the_library(name):
         model = solve_by_cuts(*arguments, perspective=name == "outer")
     else:
         model = (sos1_model if name == "sos1" else perspective_model)(*arguments)
-        pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+        options = {"limits/absgap": 1e-4, "presolving/maxrounds": 0, "limits/time": 20}
+        pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options=options))
     result = solve(Problem(tasks, [1, 0.5], [3, 30, 100, 10], 2))
     assert (selected(model), pyo.value(model.objective)) == (
         result.support.tolist(),

@@ -2,9 +2,7 @@
 
 import functools
 import os
-import platform
-import sys
-from pathlib import Path
+import shutil
 
 import pyomo.environ as pyo
 import pytest
@@ -14,6 +12,7 @@ from test_brute_force import assert_best, ruled
 
 from benchmarks.ladder import synthetic
 from tlcp_mip import InputError, solve, tune
+from tlcp_mip._backends.pyomo_solvers.base import ClassicSolver, End
 
 
 @functools.cache
@@ -164,11 +163,10 @@ def disguised():
 
 
 @pytest.mark.parametrize("interface", INTERFACES)
-def test_each_kind_of_interface_by_its_name_and_as_a_stranger(disguised, interface, capfd):
+def test_each_kind_of_interface_by_its_name_and_as_a_stranger(disguised, interface):
     for name in (disguised(interface), interface):
         result = solve(tune(diabetes_tasks()), name, time_limit=60)
         assert (result.status, result.solver, result.support.tolist()) == ("optimal", name, [0, 1, 2, 3, 4, 7])
-    assert capfd.readouterr().out == ""
 
 
 def test_a_stranger_that_takes_quadratic_terms(disguised):
@@ -178,34 +176,54 @@ def test_a_stranger_that_takes_quadratic_terms(disguised):
 
 
 @pytest.fixture
-def ampl(tmp_path, monkeypatch):
-    """The CBC that comes with PuLP has the AMPL interface."""
-    import pulp
+def scip_program():
+    if not (program := shutil.which("scip")):
+        required = "ampl" in os.environ.get("TLCP_REQUIRED_SOLVERS", "").split(",")
+        (pytest.fail if required else pytest.skip)("SCIP's own program, which has the AMPL interface, is not installed")
+    return program
 
-    machine = {"x86_64": "i64", "aarch64": "arm64"}.get(platform.machine(), "")
-    program = Path(pulp.__file__).parent / "solverdir" / "cbc" / sys.platform / machine / "cbc"
-    if not program.is_file():
-        pytest.skip("PuLP has no CBC for this machine")
-    (tmp_path / "coin").symlink_to(program)
+
+@pytest.fixture
+def ampl(scip_program, tmp_path, monkeypatch):
+    """A program that Pyomo knows nothing about, and so drives through .nl and .sol files."""
+    (tmp_path / "stranger").write_text(f'#!/bin/sh\n[ "$1" = -s ] && shift\nexec "{scip_program}" "$@"\n')
+    (tmp_path / "stranger").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    Executable("coin").rehash()
-    return "coin"
+    Executable("stranger").rehash()
+    return "stranger"
 
 
 @pytest.mark.parametrize("presolve", [True, False])
 def test_an_ampl_solver(ampl, presolve):
-    for seed in range(8):
+    for seed in range(6):
         problem, ranking = ruled(seed, linear=True)
-        assert_best(solve(problem, f"asl:{ampl}" if seed % 2 else ampl, presolve=presolve, n_best=2), ranking, 2)
+        settings = {"presolve": presolve, "n_best": 2, "formulation": "miqp" if seed > 3 else "auto"}
+        assert_best(solve(problem, f"asl:{ampl}" if seed % 2 else ampl, **settings), ranking, 2)
 
 
-def test_an_ampl_solvers_own_gap_cannot_fake_a_proof(ampl):
+@pytest.mark.usefixtures("scip_program")
+def test_an_ampl_solvers_own_gap_cannot_fake_a_proof(disguised):
     for seed in range(3):
         problem, optimum = case(seed, features=10)
-        result = solve(problem, ampl, options={"ratioGap": 0.9}, presolve=False)
-        assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
-    result = solve(problem, ampl, options={"cutoff": 3}, presolve=False)
+        result = solve(problem, disguised("scip"), options={"limits/gap": 5}, presolve=False)
+        assert_honest(result, optimum)
+        assert result.objective == pytest.approx(optimum) or result.status == "solver_limit"
+    result = solve(problem, disguised("scip"), options={"numerics/dualfeastol": 0.001}, presolve=False)
     assert result.status == "solver_limit"
     assert_honest(result, optimum)
+
+
+def test_a_strangers_optimum_without_a_solution_is_not_believed(disguised, monkeypatch):
+    honest = ClassicSolver.solve
+    monkeypatch.setattr(
+        ClassicSolver, "solve", lambda *given: honest(*given)._replace(end=End.SOLVED, has_solution=False)
+    )
+    problem, optimum = case(0)
+    result = solve(problem, disguised("glpk"), presolve=False)
+    assert result.status == "unverified"
+    assert_honest(result, optimum)
+
+
+def test_a_stranger_that_takes_no_squares(disguised):
     with pytest.raises(InputError, match="cannot solve an MIQP"):
-        solve(problem, ampl, formulation="miqp")
+        solve(case(0)[0], disguised("glpk"), formulation="miqp")

@@ -11,7 +11,7 @@ from .._core.patience import StoppedError
 from .._core.problem import Problem
 from .._core.rules import FREE
 from .._formulations.big_m import PartModel
-from .._formulations.kinds import KINDS, Ability, formulation_name
+from .._formulations.kinds import KINDS, Ability, Kind, formulation_name
 from .._formulations.outer import OuterModel
 from .._formulations.quadratic import QuadraticModel
 from .._search.frontier import Claim
@@ -21,7 +21,7 @@ from .._search.presolve import Presolver, Tilts, tuned_tilts
 from .._search.run import Run
 from .._search.settings import Settings
 from .pyomo_solvers.registry import find_solver
-from .pyomo_solvers.rounds import SOLVER_NOISE, Rounds
+from .pyomo_solvers.rounds import SOLVER_NOISE, ConeTroubleError, Rounds
 
 
 class MipBackend:
@@ -47,15 +47,22 @@ class MipBackend:
             parts.warm_start()
             fill_places(run)
         run.start_simply()
-        models = nodes = 0
+        kind, models, nodes = self._kind, 0, 0
         with contextlib.suppress(StoppedError):
             for claim in run.claims():
                 if isinstance(part := (parts.open if presolve else parts.open_whole)(claim), Tangle):
                     parts.untangle(claim, part)
-                elif part is not None and (model := self._build(run, claim, part)) is not None:
+                elif part is not None and (model := self._build(run, claim, part, kind)) is not None:
                     models += 1
                     run.left_to_solver = max(run.left_to_solver, int(model.part.sizes.sum()))
-                    nodes += Rounds(run, parts, claim, model, self._make_solver(), self._leeway).close()
+                    try:
+                        nodes += Rounds(run, parts, claim, model, self._make_solver(), self._leeway).close()
+                    except ConeTroubleError as trouble:
+                        kind = KINDS["miqp"]
+                        claim.hand_back()
+                        run.notes.append(
+                            f"{run.settings.solver} failed on the cones ({trouble}), and went on with the plain MIQP."
+                        )
         best, run.nodes = run.incumbents.best, nodes
         run.allowance = SOLVER_NOISE * max(run.problem.penalty / 2, best / 100 if math.isfinite(best) else 0)
         if run.frontier.finished and not models:
@@ -72,14 +79,14 @@ class MipBackend:
         if is_proved and run.incumbents.best < best - 10 * run.allowance - run.incumbents.tolerance:
             run.refute(f"local search improves on the optimum from {run.settings.solver}")
 
-    def _build(self, run: Run[DenseForm], claim: Claim, whole: Part) -> PartModel | None:
+    def _build(self, run: Run[DenseForm], claim: Claim, whole: Part, kind: Kind) -> PartModel | None:
         """None if presolving closed the claim."""
 
         def checkpoint() -> None:
             if run.monitor.must_stop():
                 raise StoppedError
 
-        kind, cutoff = self._kind, run.incumbents.cutoff + run.incumbents.tolerance
+        cutoff = run.incumbents.cutoff + run.incumbents.tolerance
         probing = run.settings.presolve and (kind.is_tilted or not kind.is_exact)
         part = Presolver(run, claim).presolve(whole) if probing else whole
         run.record()

@@ -78,6 +78,7 @@ def tidy_rule(row: Floats, lower: float, upper: float) -> tuple[Floats, float | 
 class PartModel:
     """A model of one part. Its objective is in multiples of `unit`, above the part's own value."""
 
+    has_cones = False
     doubt = 0.0  # how far too high a solver's bound can be on such a model, relative to 1 + its size
 
     def __init__(self, part: Part, cutoff: float, checkpoint: Callable[[], None]) -> None:

@@ -48,6 +48,9 @@ def export_model(problem: Problem, path: PathLike, formulation: str = "miqp") ->
             **markers,
         )
         text = draft.read_text().replace(" ^ 2", " ^2")  # SCIP 10 cannot read the power as Pyomo spaces it
+        before, heading, sets = text.partition("\nSOS\n")
+        if markers:  # Pyomo opens a section for each set, where the format has one for all
+            text = before + heading + sets.replace("\nSOS\n", "\n")
         draft.write_text(legend + text, encoding="utf-8")
 
 

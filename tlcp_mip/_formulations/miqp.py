@@ -79,6 +79,10 @@ def build_model(problem: Problem, formulation: str = "miqp") -> Any:
         objective += linear(unit * split.slope, x, unit * split.constant) + unit * cones
     if name == "sos1":
         add_either_or(model, {slot: (model.x[slot], z[slot[0]]) for slot in slots})
+        # No refit is worse than the empty model. Without these limits, SCIP's relaxation stays unbounded.
+        reach = 1.01 * float(np.linalg.norm(offsets)) + 1
+        model.r.setlb(-reach)
+        model.r.setub(reach)
     else:
         intervals = intervals_over_bases(form) if part is None else proven_intervals(part, math.inf)
         _add_big_m(model, *scaled_intervals(*intervals, unit))

@@ -30,7 +30,7 @@ class QuadraticModel(PartModel):
         objective = self._squares(split.factor, split.centre, separable)
         objective += linear(np.append(split.slope, self.prices), self.x + self.z, split.constant)
         if split.tilt.any():
-            self.doubt = 1e-4  # cones are solved less exactly
+            self.has_cones, self.doubt = True, 1e-4  # cones are solved less exactly
             objective += add_cones(self.model, split.tilt, self.x, [self.z[j] for j in self.owner])
         self.model.objective = pyo.Objective(expr=objective)
 

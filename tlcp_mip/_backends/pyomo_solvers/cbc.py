@@ -12,8 +12,8 @@ from .base import ClassicSolver, End, Outcome, Request
 from .leeway import Effect, Loosens, Trusted
 
 _COMPLAINT = re.compile(
-    r"^(?:No match|Short match|Multiple matches) for [^\s,]+|^.* was provided for .*|^Possible options for \S+"
-    r"|^String of \S+ is illegal for .*",
+    r"^(?:No match|Short match|Multiple matches) for [^\s,]+|^.* was provided for .*"
+    r"|Possible options for \S+ are: [^;]*|^String of \S+ is illegal for .*",
     re.MULTILINE,
 )
 

@@ -28,7 +28,7 @@ class Glpk(ClassicSolver):
         if "HAS NO PRIMAL FEASIBLE SOLUTION" in self.pyomo._log:  # Pyomo knows only older wordings of this
             end = End.INFEASIBLE
         elif "RELATIVE MIP GAP TOLERANCE REACHED" in self.pyomo._log:
-            end, bound = End.SOLVED, results.solution(0).objective["objective"]["Value"]
+            end, bound = End.SOLVED, next(iter(results.solution(0).objective.values()))["Value"]
         return end, bound - 1e-7 * (1 + abs(bound))  # GLPK's fixed tolerance for discarding a node
 
     def nodes(self) -> int:

@@ -3,6 +3,7 @@
 Its gaps are unknown and its bound may be missing, so only its word "infeasible" counts towards a proof.
 """
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ import pyomo.environ as pyo
 from ..._formulations.kinds import Ability
 from ..._search.monitor import Monitor
 from .base import ClassicSolver, End, Outcome, Request, quiet_pyomo
+from .highs import Highs
 from .leeway import NEVER_HARMLESS, Leeway
 
 _SUSPECT = re.compile(
@@ -25,6 +27,7 @@ class OtherSolver(ClassicSolver):
     install = "see `tlcp solvers` for the usual names, and Pyomo's documentation for the rest"
     abilities = Ability.NONE  # until a trial shows more
     reports_bound = False
+    wants_separable = True  # it costs the strong solvers little, and saves those that linearise
 
     def __init__(self, name: str) -> None:
         self.name = self.interface = name
@@ -57,7 +60,12 @@ class OtherSolver(ClassicSolver):
         with quiet_pyomo():
             if hasattr(self.pyomo, "set_instance"):  # a persistent interface may not see new rows by itself
                 self.pyomo.set_instance(model)
-        return super().solve(model, request)._replace(bound=-math.inf)
+        outcome = super().solve(model, request)._replace(bound=-math.inf)
+        if outcome.end is End.SOLVED and not outcome.has_solution and model.objective.polynomial_degree() == 1:
+            # CBC's AMPL driver says this of a model whose relaxation is infeasible. HiGHS can tell without branching.
+            second = Highs().solve(model, dataclasses.replace(request, options=Highs.root_options, warm=False))
+            return outcome._replace(end=End.INFEASIBLE) if second.end is End.INFEASIBLE else outcome
+        return outcome
 
 
 def _trial_model(needed: Ability) -> Any:

@@ -27,6 +27,10 @@ _CAP_MARGIN = 1e-3  # keeps a solver's tolerances from cutting off a support tha
 _STATUSES = {End.TIME: Status.TIME_LIMIT, End.INTERRUPTED: Status.INTERRUPTED, End.LIMIT: Status.SOLVER_LIMIT}
 
 
+class ConeTroubleError(Exception):
+    """The solver broke down on a model with cones."""
+
+
 class Rounds:
     def __init__(
         self, run: Run[DenseForm], parts: Parts, claim: Claim, model: PartModel, solver: Solver, leeway: Leeway
@@ -96,7 +100,12 @@ class Rounds:
         except Exception as error:  # each solver has its own kinds
             if run.monitor.must_stop():
                 return Outcome(End.FAILED, -math.inf, False, str(error))
-            raise SolverError(_explain(self._name, error, bool(options))) from error
+            if not model.has_cones:
+                raise SolverError(_explain(self._name, error, bool(options))) from error
+            outcome = Outcome(End.FAILED, -math.inf, False, " ".join(str(error).split())[:100])
+        if outcome.end is End.FAILED and model.has_cones and not run.monitor.must_stop():
+            self._claim.bound = self._own_bound
+            raise ConeTroubleError(outcome.status)
         self._nodes += outcome.nodes
         return outcome
 
