@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tlcp_mip import InputError, Problem, SolverError, TLCpRegressor, datasets, solve, tune
+from tlcp_mip import InputError, Problem, TLCpRegressor, benchmark, datasets, tune
 
 from .common import DOCS, parser, publish, rounded, table, timed
 from .ladder import synthetic
@@ -24,8 +24,15 @@ LADDER = {
     (2, 0.35): (20, 24, 40, 50, 100, 120),
     (2, 0.8): (20, 24, 40, 60, 80),
 }
-SEARCH_LIMIT = 60
-Method = Callable[[tuple[Any, ...], float], tuple[float, bool]]
+METHODS = {  # by solver, and whether it gets our presolve
+    ("search", True): "search",
+    ("highs", True): "HiGHS after our presolve",
+    ("highs", False): "HiGHS alone",
+    ("enumerate", False): "enumerate",
+    ("gurobi", False): "Gurobi",
+    ("scip", False): "SCIP",
+}
+Method = tuple[str, bool]
 
 
 class Case(NamedTuple):
@@ -33,7 +40,7 @@ class Case(NamedTuple):
     tasks: int
     features: int
     rho: float
-    arguments: tuple[Any, ...]  # tasks, weights, coupling, penalty: every method starts from the rows
+    arguments: tuple[Any, ...]  # tasks, weights, coupling, penalty
 
 
 def case_of(name: str, problem: Problem, rho: float = math.nan) -> Case:
@@ -51,64 +58,44 @@ def real_cases() -> list[Case]:
         "school 1, 18": datasets.load_school,
     }
     try:
-        return [case_of(name, TLCpRegressor().fit(*load()).problem_) for name, load in loaders.items()]
+        return [case_of(name, TLCpRegressor(tuning="paper").fit(*load()).problem_) for name, load in loaders.items()]
     except InputError as error:
         print(f"Skipping the real data. {error}", file=sys.stderr)
         return []
 
 
-def by_solver(solver: str, arguments: tuple[Any, ...], limit: float) -> tuple[float, bool]:
-    result = solve(Problem(*arguments), solver, time_limit=limit, progress=False)
-    return result.objective, result.status == "optimal"
 
 
-def available_methods() -> dict[str, Method]:
-    methods = {name: partial(by_solver, name) for name in ("search", "highs", "enumerate", "gurobi", "scip")}
-    warm_ups = [case_of("", tune(synthetic(features, 0.35, tasks, 0))) for features, tasks in ((10, 2), (24, 1))]
-    for name, method in list(methods.items()):
-        try:
-            for case in warm_ups:
-                method(case.arguments, 1)
-        except SolverError as error:
-            print(f"Skipping {name}. {error}", file=sys.stderr)
-            del methods[name]
-    return methods
 
 
-def measure(case: Case, methods: dict[str, Method], limit: float, patience: float) -> list[dict[str, Any]]:
-    """Seconds are inf without a proof in time, and NaN where a method refuses."""
-    runs, proved, found = [], [], []
-    for name, method in methods.items():
-        try:
-            allowed = SEARCH_LIMIT if name == "search" else limit
-            seconds, (objective, is_proved) = timed(partial(method, case.arguments, allowed), patience)
-            (proved if is_proved else found).append(objective)
-        except (InputError, SolverError):  # too many subsets, or too large for a free licence
-            seconds, is_proved = math.nan, True
-        runs.append(
-            {**case._asdict(), "arguments": None, "method": name, "seconds": seconds if is_proved else math.inf}
-        )
-    if proved and max(proved) > min(proved + found) * (1 + 1e-7):
-        raise SystemExit(f"The methods disagree on {case.name}: proved {proved}, found {found}")
-    print(case.name, {run["method"]: round(run["seconds"], 4) for run in runs}, file=sys.stderr, flush=True)
-    return runs
+def measure(case: Case, methods: list[Method], limit: float) -> list[dict[str, Any]]:
+    """Seconds are inf without a proof in time, and NaN where a method refuses. Missing solvers have no row."""
+    problem, runs = Problem(*case.arguments), {}
+    for presolve in (True, False):
+        # The search runs both times, so that `benchmark` checks every other method against it.
+        solvers = ["search", *(solver for solver, wanted in methods if wanted == presolve)]
+        for run in benchmark(problem, solvers, [case.features], limit, presolve=presolve, progress=False).itertuples():
+            if run.status != "unavailable":
+                seconds = run.seconds if run.status in ("optimal", "refused") else math.inf
+                runs.setdefault(METHODS[run.solver, run.presolve], seconds)
+    runs = {method: runs[method] for method in METHODS.values() if method in runs}
+    print(case.name, {method: round(seconds, 4) for method, seconds in runs.items()}, file=sys.stderr, flush=True)
+    return [{**case._asdict(), "arguments": None, "method": method, "seconds": runs[method]} for method in runs]
 
 
-def climb(
-    methods: dict[str, Method], ladder: dict[Any, Any], seeds: int, limit: float, patience: float
-) -> list[dict[str, Any]]:
-    """A method leaves a series after a rung on which it proves nothing."""
+def climb(ladder: dict[Any, Any], seeds: int, limit: float) -> list[dict[str, Any]]:
+    """A method leaves a series after a rung on which it proves nothing, and that rung after two failures."""
     runs = []
     for (tasks, rho), sizes in ladder.items():
-        left = dict(methods)
+        left = list(METHODS)
         for features in sizes:
-            name = f"{tasks} × {features}, ρ = {rho}"
-            cases = [case_of(name, tune(synthetic(features, rho, tasks, seed)), rho) for seed in range(seeds)]
-            rung = [
-                {**run, "seed": seed} for seed, case in enumerate(cases) for run in measure(case, left, limit, patience)
-            ]
-            left = {m: left[m] for m in left if any(run["method"] == m and run["seconds"] < math.inf for run in rung)}
-            runs += rung
+            proofs = Counter[str]()
+            for seed in range(seeds):
+                case = case_of(f"{tasks} × {features}, ρ = {rho}", tune(synthetic(features, rho, tasks, seed)), rho)
+                found = measure(case, [method for method in left if seed - proofs[METHODS[method]] < 2], limit)
+                proofs.update(run["method"] for run in found if run["seconds"] < math.inf)
+                runs += [{**run, "seed": seed} for run in found]
+            left = [method for method in left if proofs[METHODS[method]]]
     return runs
 
 
@@ -134,12 +121,13 @@ def ratios_table(runs: pd.DataFrame, limit: float) -> str:
     )
     keys, seconds = by_run.index.to_frame(index=False), by_run.reset_index(drop=True)
     names, real = keys["name"], keys["rho"] == 0
-    gurobi_proves = ~real & (seconds.get("gurobi", math.inf) < math.inf)
+    gurobi_proves = ~real & (seconds.get("Gurobi", math.inf) < math.inf)
     claims = [
-        *(("search", "gurobi", name, names == name) for name in names[real]),
-        ("search", "gurobi", "what it proves of 40 features or more", gurobi_proves & (keys["features"] >= 40)),
-        ("search", "gurobi", "20 to 25 features", gurobi_proves & (keys["features"] < 40)),
-        ("highs", "scip", "furnace and Parkinson's", names.str.match("furnace|Park")),
+        *(("search", "Gurobi", name, names == name) for name in names[real]),
+        ("search", "Gurobi", "what it proves of 40 features or more", gurobi_proves & (keys["features"] >= 40)),
+        ("search", "Gurobi", "20 to 25 features", gurobi_proves & (keys["features"] < 40)),
+        *(("HiGHS alone", "SCIP", name, names == name) for name in names[real]),
+        ("HiGHS after our presolve", "HiGHS alone", "the ladder", ~real),
     ]
     rows = []
     for fast, slow, where, chosen in claims:
@@ -199,14 +187,13 @@ def compile_times() -> str:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seeds", type=int, default=3)
-    arguments.add_argument("--limit", type=float, default=10, help="seconds for each method but the search")
+    arguments.add_argument("--limit", type=float, default=10, help="seconds for each run")
     given = arguments.parse_args()
-    methods = available_methods()
     if given.quick:
-        runs = climb(methods, {(1, 0.35): (10, 12)}, 1, given.limit, patience=0)
+        runs = climb({(1, 0.35): (12,)}, 1, given.limit)
     else:
-        runs = [run for case in real_cases() for run in measure(case, methods, 2 * given.limit, patience=3)]
-        runs += climb(methods, LADDER, given.seeds, given.limit, patience=0.3)
+        runs = [run for case in real_cases() for run in measure(case, list(METHODS), given.limit)]
+        runs += climb(LADDER, given.seeds, given.limit)
     frame = pd.DataFrame(runs)
     publish("seconds", seconds_table(frame, given.limit), given.write)
     publish("ratios", ratios_table(frame, given.limit), given.write)

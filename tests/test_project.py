@@ -70,13 +70,12 @@ def test_studies_of_the_public_sets(study):
     assert_has_figures((wide.STUDIES | public_aic.STUDIES | hard.STUDIES)[study](True))
 
 
-def test_the_speed_benchmark_stops_if_methods_disagree(monkeypatch, capsys):
+def test_the_speed_benchmark(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["speed", "--quick"])
     speed.main()
-    assert "| 1 × 12, ρ = 0.35 |" in capsys.readouterr().out
-    methods = {"right": lambda *_: (1.0, False), "wrong": lambda *_: (1.1, True)}
-    with pytest.raises(SystemExit, match="disagree"):
-        speed.measure(speed.Case("", 1, 1, 0, ()), methods, 1, 0)
+    out = capsys.readouterr().out
+    assert "| search | HiGHS after our presolve |" in out
+    assert re.search(r"\| 1 × 12, ρ = 0.35( \| [\d.]+){4}", out)
 
 
 def test_baselines_against_outside_software():
