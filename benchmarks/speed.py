@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections import Counter
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from tlcp_mip import InputError, Problem, TLCpRegressor, benchmark, datasets, tune
 
-from .common import DOCS, parser, publish, rounded, table, timed
+from .common import DOCS, parser, publish, rounded, table
 from .ladder import synthetic
 
 LADDER = {
@@ -62,10 +62,6 @@ def real_cases() -> list[Case]:
     except InputError as error:
         print(f"Skipping the real data. {error}", file=sys.stderr)
         return []
-
-
-
-
 
 
 def measure(case: Case, methods: list[Method], limit: float) -> list[dict[str, Any]]:
