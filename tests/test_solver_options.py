@@ -197,7 +197,7 @@ def ampl(scip_program, tmp_path, monkeypatch):
 def test_an_ampl_solver(ampl, presolve):
     for seed in range(6):
         problem, ranking = ruled(seed, linear=True)
-        settings = {"presolve": presolve, "n_best": 2, "formulation": "miqp" if seed > 3 else "auto"}
+        settings = {"presolve": presolve, "n_best": 2, "formulation": "miqp" if seed in (1, 3) else "auto"}
         assert_best(solve(problem, f"asl:{ampl}" if seed % 2 else ampl, **settings), ranking, 2)
 
 
