@@ -11,10 +11,16 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import linear_tasks
 
 from benchmarks.ladder import synthetic
-from tlcp_mip import ApproximateCpRegressor, ApproximateTLCpRegressor, CpRegressor, InputError, TLCpRegressor
+from tlcp_mip import (
+    ApproximateCpRegressor,
+    ApproximateTLCpRegressor,
+    CpRegressor,
+    InputError,
+    JointTLCpRegressor,
+    TLCpRegressor,
+)
 from tlcp_mip._backends.solve import prove
 from tlcp_mip._fitting.constraint_text import parse_constraint
-from tlcp_mip._model.model import predict_by_position
 
 (X, y), SOURCE = linear_tasks(0)
 
@@ -27,7 +33,14 @@ def needs_known_noise(estimator):
 
 @pytest.mark.filterwarnings("ignore:No features were selected")
 @parametrize_with_checks(
-    [CpRegressor(), TLCpRegressor(), ApproximateCpRegressor(), ApproximateTLCpRegressor()],
+    [
+        CpRegressor(),
+        TLCpRegressor(),
+        JointTLCpRegressor(),
+        JointTLCpRegressor(task_column=0),
+        ApproximateCpRegressor(),
+        ApproximateTLCpRegressor(),
+    ],
     expected_failed_checks=needs_known_noise,
 )
 def test_scikit_learns_checks(estimator, check):
@@ -309,5 +322,5 @@ def test_a_tuning_that_fails_is_reported(monkeypatch):
 
 def test_the_fitted_model_predicts_every_task():
     model = TLCpRegressor(criterion=0).fit(X, y, [SOURCE])._fitted.model
-    assert predict_by_position(model, SOURCE[0], task=1).mean() == pytest.approx(SOURCE[1].mean())
-    assert predict_by_position(model, X).mean() == pytest.approx(y.mean())
+    assert model._predict(model._by_position(SOURCE[0]), task=1).mean() == pytest.approx(SOURCE[1].mean())
+    assert model.predict(X).mean() == pytest.approx(y.mean())

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._core.result import Result, Status
     from ._estimators.approximate import ApproximateCpRegressor, ApproximateTLCpRegressor
     from ._estimators.exact import CpRegressor, TLCpRegressor
+    from ._estimators.joint import JointTLCpRegressor
     from ._estimators.saving import save_model
     from ._formulations.export import export_model
     from ._formulations.miqp import build_model
@@ -27,6 +28,7 @@ _HOMES = {
     "ApproximateTLCpRegressor": "_estimators.approximate",
     "CpRegressor": "_estimators.exact",
     "InputError": "_core.errors",
+    "JointTLCpRegressor": "_estimators.joint",
     "Problem": "_core.problem",
     "Result": "_core.result",
     "SolverError": "_core.errors",
@@ -48,6 +50,7 @@ __all__ = [
     "ApproximateTLCpRegressor",
     "CpRegressor",
     "InputError",
+    "JointTLCpRegressor",
     "Problem",
     "Result",
     "SolverError",

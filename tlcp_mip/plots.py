@@ -38,18 +38,19 @@ _MOST_ROWS, _MOST_POINTS = 40, 2_000
 
 
 def plot_coefficients(model: "Regressor | Fitted", ax: Axes | None = None) -> Axes:
-    """The target's standardised coefficients beside the sources'. At most the 40 largest are shown."""
+    """The 40 largest standardised coefficients: the target's and the sources', or each task's in a joint fit."""
     fitted = cast("Fitted", getattr(model, "_fitted", model))
     ax, result, names = _axes(ax), fitted.result, fitted.coding.coded_names
-    shown = np.sort(result.support[np.argsort(-np.abs(result.coef[0, result.support]))[:_MOST_ROWS]])
-    rows, sources = np.arange(len(shown)), fitted.used[1:]
-    bars = ax.barh(rows, result.coef[0, shown], height=0.6, color=_MAIN)
-    handles: dict[str, Any] = {"target": bars}
-    for t, (source, coef) in enumerate(zip(sources, result.coef[1:], strict=True)):
+    every, is_joint = fitted.standardised_coef, fitted.joint is not None
+    main, first = (every.mean(axis=0), 0) if is_joint else (every[0], 1)
+    shown = np.sort(result.support[np.argsort(-np.abs(main[result.support]))[:_MOST_ROWS]])
+    rows, sources = np.arange(len(shown)), fitted.used[first:]
+    handles: dict[str, Any] = {"mean" if is_joint else "target": ax.barh(rows, main[shown], height=0.6, color=_MAIN)}
+    for t, (source, coef) in enumerate(zip(sources, every[first:], strict=True)):
         if len(sources) <= len(_SOURCE_STYLES):
             handles[_label(source.label)] = ax.plot(coef[shown], rows, **_SOURCE_STYLES[t], linestyle="")[0]
         else:
-            handles["sources"] = ax.plot(coef[shown], rows, ".", color=_SECOND, alpha=0.4)[0]
+            handles["tasks" if is_joint else "sources"] = ax.plot(coef[shown], rows, ".", color=_SECOND, alpha=0.4)[0]
     ax.axvline(0, color=_QUIET, linewidth=0.8)
     _label_rows(ax, (names[j] for j in shown))
     ax.set_xlabel("coefficient, on the prepared scale")

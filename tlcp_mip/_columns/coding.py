@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._core.arrays import Floats, Ints
 from .._core.errors import InputError
 from .._core.wording import counted, folded, listing
 from .kinds import holds_numbers, kind_of, level_names
+from .matching import as_known_levels, respellings
 
 _LONG = 10_000  # rows
 MAX_LEVELS = 200
@@ -24,6 +25,10 @@ class Categories:
     levels: list[str]  # each gets an indicator
     baseline: str | None  # the level without one
     shares: list[float]  # of the target's rows; an unseen level gets the average effect
+
+    @property
+    def known(self) -> list[str]:
+        return [*self.levels, *([] if self.baseline is None else [self.baseline])]
 
 
 @dataclass(frozen=True)
@@ -81,14 +86,16 @@ class Coding:
         return matrix
 
 
-def learn_coding(tables: Sequence[Any], names: list[str], intercept: bool, notes: list[str]) -> Coding:
+def learn_coding(
+    tables: Sequence[Any], names: list[str], intercept: bool, notes: list[str], task_column: int | None = None
+) -> Coding:
     frames = [table for table in tables if isinstance(table, pd.DataFrame)]
     textual = {
         i for frame in frames for i, dtype in enumerate(frame.dtypes) if not pd.api.types.is_numeric_dtype(dtype)
     }
     categories: dict[int, Categories] = {}
-    left_out: dict[int, str] = {}
-    for index in sorted(textual):
+    left_out: dict[int, str] = {} if task_column is None else {task_column: "task"}
+    for index in sorted(textual - left_out.keys()):
         parts = [frame.iloc[:, index] for frame in frames]
         kind = kind_of(parts)
         if kind == "category":
@@ -105,7 +112,7 @@ def learn_coding(tables: Sequence[Any], names: list[str], intercept: bool, notes
 
 
 def numbers(values: pd.Series, where: str) -> Floats:
-    parsed = values if holds_numbers(values) else pd.to_numeric(values.astype(object), errors="coerce")
+    parsed = values if holds_numbers(values) else _parsed(values.astype(object))
     if parsed.dtype.kind == "c":
         raise InputError(f"{where} is complex. Complex data not supported: pass real numbers.")
     array: Floats = parsed.to_numpy(dtype=float, na_value=np.nan)
@@ -122,10 +129,15 @@ def numbers(values: pd.Series, where: str) -> Floats:
     return array
 
 
+def _parsed(cells: pd.Series) -> pd.Series:
+    """pandas says which text is a number, but before version 3 it misreads one with many leading zeros."""
+    parsed = pd.to_numeric(cells, errors="coerce")
+    is_text = parsed.notna() & cells.map(lambda cell: isinstance(cell, str)).astype(bool)
+    return parsed.astype(float).mask(is_text, cells.where(is_text).map(float)) if is_text.any() else parsed
+
+
 def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
-    known = [*categories.levels, *([] if categories.baseline is None else [categories.baseline])]
-    named = level_names(values)
-    named = named.replace(_respellings(named.dropna().unique(), known))
+    named = as_known_levels(level_names(values), categories.known)
     if named.isna().any():
         raise InputError(
             f"{where} has a missing value (NaN) in row {named.isna().idxmax()}. Drop or fill such rows first."
@@ -143,18 +155,16 @@ def indicators(values: pd.Series, categories: Categories, where: str) -> Floats:
     return block
 
 
-def _respellings(found: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """New levels that are one known level in another case. Short codes, such as Aa and AA, may really differ."""
-    spellings = Counter(map(folded, known))
-    by_key = {folded(level): level for level in known if spellings[folded(level)] == 1 and len(level) > 2}
-    return {level: by_key[folded(level)] for level in found if level not in known and folded(level) in by_key}
-
-
 def _categories(parts: list[pd.Series], name: str, intercept: bool, notes: list[str]) -> Categories:
     counts: list[Counter[str]] = []
     merged: dict[str, str] = {}
     for named in map(level_names, parts):
-        respelt = _respellings(named.dropna().unique(), set().union(*counts))
+        found = named.dropna().unique()
+        spellings = Counter(map(folded, found))
+        # Short codes that one table spells in two ways, such as Aa and AA, really differ.
+        respelt = respellings(
+            [one for one in found if len(one) > 2 or spellings[folded(one)] == 1], set().union(*counts)
+        )
         counts.append(Counter(named.replace(respelt).value_counts().to_dict()))
         merged |= respelt
     if merged:

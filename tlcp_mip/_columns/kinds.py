@@ -60,3 +60,8 @@ def level_names(values: pd.Series) -> pd.Series:
 
 def level_name(value: Any) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", unicodedata.normalize("NFC", " ".join(str(value).split())))
+
+
+def as_pandas(table: Any) -> Any:
+    """A polars or pyarrow table becomes a DataFrame. Anything else stays as it is."""
+    return table.to_pandas() if hasattr(table, "to_pandas") and not isinstance(table, pd.DataFrame) else table

@@ -1,6 +1,9 @@
-"""Find columns by name, and match a source's columns to the target's."""
+"""Find columns by name, and match one table's columns and levels to another's."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+import pandas as pd
 
 from .._core.errors import InputError
 from .._core.wording import closest, folded, listing
@@ -44,3 +47,14 @@ def match_columns(names: Sequence[str], others: Sequence[str], label: str, remed
         described.append(f"{name!r}" + (f" (likely {partner!r})" if partner else ""))
     left_over = f" It has these left over: {listing(map(repr, spare))}." if spare else ""
     raise InputError(f"{label} has no column for {listing([*described, *missing[12:]])}.{left_over} {remedy}")
+
+
+def respellings(found: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """New levels that are exactly one known level in another case."""
+    spellings = Counter(map(folded, known))
+    by_key = {folded(level): level for level in known if spellings[folded(level)] == 1}
+    return {level: by_key[folded(level)] for level in found if level not in known and folded(level) in by_key}
+
+
+def as_known_levels(named: pd.Series, known: Collection[str]) -> pd.Series:
+    return named.replace(respellings(named.dropna().unique(), set(known)))

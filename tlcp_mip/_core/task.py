@@ -52,6 +52,12 @@ class Task(tuple[Floats, Floats]):
         """The squared length of each column, and then of the response."""
         return squared_norms(self.factor.T)
 
+    def scaled(self, multipliers: Floats) -> "Task":
+        """A copy with each column, and then the response, times its multiplier."""
+        task = Task((self.X * multipliers[:-1], self.y * multipliers[-1]))
+        task.factor = self.factor * multipliers
+        return task
+
 
 def stack_factors(tasks: Sequence[Task], columns: Ints) -> Floats:
     """These columns of every task's factor, with zero rows below the shorter ones. The response is column -1."""

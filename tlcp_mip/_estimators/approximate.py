@@ -18,7 +18,7 @@ class _ApproximateRegressor(Regressor):
         cutoff: bool = True,
         order: Any = None,
         fit_intercept: bool = True,
-        standardize: bool = True,
+        standardize: bool | str = True,
         noise_variance: Any = None,
     ) -> None:
         self.criterion, self.cutoff, self.order = criterion, cutoff, order
@@ -58,7 +58,7 @@ class ApproximateTLCpRegressor(_ApproximateRegressor):
         order: Any = None,
         max_dissimilarity: float | None = 3.0,
         fit_intercept: bool = True,
-        standardize: bool = True,
+        standardize: bool | str = True,
         noise_variance: Any = None,
     ) -> None:
         super().__init__(
@@ -71,9 +71,9 @@ class ApproximateTLCpRegressor(_ApproximateRegressor):
         )
         self.max_dissimilarity = max_dissimilarity
 
-    def fit(self, X: Any, y: Any, sources: Any = None, sample_weight: Any = None) -> Self:
-        """`sources` is as in `TLCpRegressor.fit`."""
-        return self._fit(X, y, sources, sample_weight)
+    def fit(self, X: Any, y: Any, sources: Any = None, sample_weight: Any = None, source_y: Any = None) -> Self:
+        """`sources` and `source_y` are as in `TLCpRegressor.fit`."""
+        return self._fit(X, y, sources, sample_weight, source_y)
 
 
 def approximation_of(exact: Regressor, cutoff: bool) -> ApproximateTLCpRegressor:

@@ -6,11 +6,13 @@ from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._columns.kinds import as_pandas
 from .._core.arrays import Floats, Mask
 from .._core.errors import InputError
 from .._core.problem import Problem
@@ -21,9 +23,8 @@ from .._fitting.fitted import Fitted
 from .._fitting.options import Options
 from .._fitting.runners_up import RUNNERS_UP, RUNNERS_UP_SECONDS, find_runners_up
 from .._model.description import Description
-from .._model.model import predict_by_position
 from .._model.summary import render_summary
-from .inputs import align_tasks, check_new_rows
+from .inputs import align_tasks, check_new_rows, gather_sources
 
 
 class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
@@ -38,6 +39,8 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
         notes_: Everything that was changed or left out.
     """
 
+    coef_: Floats
+    intercept_: Any
     problem_: Problem | None
     result_: Result
 
@@ -48,14 +51,15 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
         """Read by name, so that a subclass may have parameters of its own."""
         return Options(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Options) if hasattr(self, f.name)})
 
-    def _fit(self, X: Any, y: Any, sources: Any, sample_weight: Any) -> Self:
+    def _fit(self, X: Any, y: Any, sources: Any, sample_weight: Any, source_y: Any = None) -> Self:
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
-        data = align_tasks(X, y, sources, sample_weight)
+        X = as_pandas(X)
+        data = align_tasks(X, y, gather_sources(self, X, sources, source_y), sample_weight)
         validate_data(self, X if hasattr(X, "columns") else data.tables[0].X, skip_check_array=True)
         self._fitted = fitted = self._select(data, self._options())
         self.problem_, self.result_, self.notes_ = fitted.problem, fitted.result, list(fitted.result.notes)
-        self.coef_, self.intercept_ = fitted.tasks[0].in_user_units(self.result_.coef[0])
+        self.coef_, self.intercept_ = fitted.linear_models[0][0], float(fitted.linear_models[1][0])
         self.tuning_ = fitted.tuning
         self.coef_names_ = fitted.coding.coded_names
         self.support_ = np.isin(np.arange(len(data.names)), fitted.coding.input_of[self.result_.support])
@@ -65,10 +69,25 @@ class Regressor(RegressorMixin, SelectorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
+        inputs = self._inputs(X)
+        return self._fitted.model._predict(inputs)
+
+    def transform(self, X: Any) -> Any:
+        """The selected columns."""
         check_is_fitted(self)
         coding = self._fitted.coding
-        table = check_new_rows(self, X, has_text=bool(coding.categories or coding.left_out))
-        return predict_by_position(self._fitted.model, table)
+        if (coding.left_out or coding.categories) and isinstance(X := as_pandas(X), pd.DataFrame):
+            X = X.copy(deep=False)
+            # scikit-learn makes one array of all the columns first, and dates do not mix with numbers.
+            for position in coding.left_out if X.shape[1] == len(coding.names) else ():
+                X.isetitem(position, 0.0)
+        return super().transform(X)
+
+    def _inputs(self, X: Any) -> Any:
+        check_is_fitted(self)
+        coding = self._fitted.coding
+        has_text = bool(coding.categories or set(coding.left_out.values()) - {"task"})
+        return self._fitted.model._by_position(check_new_rows(self, X, has_text))
 
     def summary(self, *, runners_up: int = RUNNERS_UP, time_limit: float = RUNNERS_UP_SECONDS) -> str:
         """The model in words: coefficients, what each feature is worth, runners-up, sources and notes.

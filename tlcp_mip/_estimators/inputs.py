@@ -1,5 +1,6 @@
 """Check what `fit` was given, once, by scikit-learn's conventions."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from .._columns.coding import numbers
+from .._columns.kinds import as_pandas
 from .._columns.matching import match_columns
 from .._core.arrays import Floats, as_floats, require_finite
 from .._core.errors import InputError
@@ -15,6 +17,24 @@ from .._core.task import task_name
 from .._core.wording import listing
 from .._fitting.data import Data, TaskTable
 from .._fitting.prepare import check_weights
+from .callers import require_transformed_alike, unsplit
+
+
+def gather_sources(estimator: Any, X: Any, sources: Any, source_y: Any) -> Any:
+    """In the form that `named_sources` takes, from any of those that `fit` takes."""
+    if sources is None and source_y is None:
+        return None
+    sources = sources() if callable(sources) else unsplit(sources, np.shape(X)[0] if np.ndim(X) else 0)
+    if source_y is not None:
+        if not isinstance(sources, tuple | list):
+            sources, source_y = [sources], [source_y]
+        if not isinstance(source_y, tuple | list) or len(source_y) != len(sources) or sources[0] is None:
+            raise InputError("source_y does not fit sources. Pass sources=(X_1, X_2) and source_y=(y_1, y_2).")
+        sources = list(zip(sources, source_y, strict=True))
+    sources = sources if isinstance(sources, Mapping) else list(sources)
+    if tables := [source.X for source in named_sources(sources)]:
+        require_transformed_alike(estimator, X, tables)
+    return sources
 
 
 def named_sources(sources: Any) -> list[TaskTable]:
@@ -28,11 +48,12 @@ def named_sources(sources: Any) -> list[TaskTable]:
     for label, source in items:
         if not isinstance(source, tuple | list) or len(source) not in (2, 3):
             raise InputError(f"{label} is not an (X, y) pair. Pass sources=[(X_source, y_source), ...].")
-    return [TaskTable(label, *source) for label, source in items]
+    return [TaskTable(label, as_pandas(source[0]), *source[1:]) for label, source in items]
 
 
 def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any) -> Data:
     """The target and its sources, with their columns in one order."""
+    X = as_pandas(X)
     table, by_name = _table(X, task_name(0)), hasattr(X, "columns")
     names = [str(name) for name in X.columns] if by_name else [f"x{j}" for j in range(table.shape[1])]
     if len(set(names)) < len(names):
@@ -42,6 +63,8 @@ def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any) -> Data:
     notes: list[str] = []
     given = [TaskTable(task_name(0), table, y, sample_weight)]
     given += [_aligned(source, names, by_name, notes) for source in named_sources(sources)]
+    for task in given:
+        _compare_indexes(task)
     tables = [
         task._replace(
             y=_response(task.y, len(task.X), task.label), weights=check_weights(task.weights, len(task.X), task.label)
@@ -52,9 +75,21 @@ def align_tasks(X: Any, y: Any, sources: Any, sample_weight: Any) -> Data:
 
 
 def check_new_rows(estimator: Any, X: Any, has_text: bool) -> Any:
+    X = as_pandas(X)
     table = X if has_text and np.ndim(X) == 2 else _table(X, "the new rows")
     validate_data(estimator, X if hasattr(X, "columns") else table, reset=False, skip_check_array=True)
     return table
+
+
+def _compare_indexes(task: TaskTable) -> None:
+    for name, values in (("y", task.y), ("sample_weight", task.weights)):
+        is_pandas = isinstance(task.X, pd.DataFrame) and isinstance(values, pd.Series | pd.DataFrame)
+        if is_pandas and len(values) == len(task.X) and not task.X.index.equals(values.index):  # type: ignore[arg-type, union-attr]
+            warnings.warn(
+                f"X and {name} of {task.label} have different indexes, and are paired by position. To pair them by "
+                f"label, pass {name}.loc[X.index]. To keep the positions and silence this, pass {name}.to_numpy().",
+                stacklevel=5,
+            )
 
 
 def _table(X: Any, label: str) -> Any:

@@ -63,7 +63,7 @@ def fit_approximate(data: Data, options: Options) -> Fitted:
         best=[(found.objective, support)],
         notes=found.notes,
     )
-    return Fitted(ready.coding, ready.tasks, data.response, options, result, found.tuned)
+    return Fitted(ready.coding, ready.tasks, options, result, found.tuned, response=data.response)
 
 
 def _orthogonalise(ready: Ready, options: Options, price: float) -> _Estimate:

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._columns.coding import Coding, learn_coding
 from .._core.arrays import Floats
+from .._core.errors import InputError
 from .._core.problem import positive_per_task
 from .._tuning.criteria import is_per_subset
+from .._tuning.scales import Scales
 from .options import Options
 from .prepare import Prepared, Rows, prepare
 
@@ -29,6 +31,12 @@ class Data(NamedTuple):
     notes: Sequence[str] = ()
 
 
+class Coded(NamedTuple):
+    coding: Coding
+    rows: list[Rows]
+    notes: list[str]
+
+
 class Ready(NamedTuple):
     coding: Coding
     tasks: list[Prepared]  # those that can be used
@@ -37,17 +45,33 @@ class Ready(NamedTuple):
 
 
 def make_ready(data: Data, options: Options) -> Ready:
-    notes, centre, noise = list(data.notes), bool(options.fit_intercept), None
-    coding = learn_coding([table.X for table in data.tables], data.names, centre, notes)
+    return prepare_coded(encode(data, options), options)
+
+
+def encode(data: Data, options: Options) -> Coded:
+    notes = list(data.notes)
+    coding = learn_coding([table.X for table in data.tables], data.names, bool(options.fit_intercept), notes)
     rows = [Rows(table.label, coding.encode(table.X, table.label), table.y, table.weights) for table in data.tables]
-    given = prepare(rows, centre, bool(options.standardize), notes)
+    return Coded(coding, rows, notes)
+
+
+def prepare_coded(coded: Coded, options: Options) -> Ready:
+    """It overwrites the coded rows."""
+    if isinstance(options.standardize, str) and options.standardize != "common":
+        raise InputError(f"standardize is {options.standardize!r}. Pass True, False or 'common'.")
+    notes, centre, noise = list(coded.notes), bool(options.fit_intercept), None
+    given = prepare(coded.rows, centre, bool(options.standardize), notes)
+    usable = _with_varying_responses(given, notes)
+    if options.standardize == "common":
+        scales = Scales([given[t].task for t in usable], np.array([given[t].units for t in usable]), centre)
+        for t, multipliers in zip(usable, scales.common(), strict=True):
+            given[t] = given[t].rescaled(multipliers)
     if options.noise_variance is not None and not is_per_subset(options.criterion, options.noise_variance):
         noise = positive_per_task(options.noise_variance, len(given), "noise_variance")
         noise = noise / [task.variance_unit for task in given]
-    usable = _with_varying_responses(given, notes)
     if not given[0].task.y.any():
         noise = np.ones(len(given))  # any level gives the same empty model
-    return Ready(coding, [given[t] for t in usable], None if noise is None else noise[usable], notes)
+    return Ready(coded.coding, [given[t] for t in usable], None if noise is None else noise[usable], notes)
 
 
 def _with_varying_responses(tasks: list[Prepared], notes: list[str]) -> list[int]:

@@ -20,11 +20,14 @@ from .fitted import Fitted
 from .named_rules import coded_rules
 from .runners_up import RunnersUp
 
+_SHOWN_LEVEL = 0.9
+
 
 def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
     """This solves nothing."""
-    result, target, names = fitted.result, fitted.tasks[0], fitted.coding.coded_names
-    coef, intercept = target.in_user_units(result.coef[0])
+    result, joint, names = fitted.result, fitted.joint, fitted.coding.coded_names
+    coef, intercepts = fitted.linear_models
+    models = [{names[j]: float(row[j]) for j in result.support} for row in coef]
     criterion = fitted.options.criterion
     if runners_up.fault is not None:
         warnings.warn(runners_up.fault, stacklevel=2)
@@ -43,19 +46,33 @@ def describe(fitted: Fitted, runners_up: RunnersUp) -> Description:
             gap=_number(result.gap),
             seconds=result.seconds,
             response=fitted.response,
-            rows=target.task.rows,
+            rows=sum(joint.rows) if joint else fitted.tasks[0].task.rows,
             features=len(fitted.coding.names) - len(fitted.coding.left_out),
             criterion=criterion if isinstance(criterion, str) else float(criterion),
             tuning=fitted.tuning,
             selected=fitted.input_names(result.support),
-            coefficients={names[j]: float(coef[j]) for j in result.support},
-            intercept=intercept,
+            coefficients=models[0],
+            intercept=float(intercepts[0]),
             loss_without=_losses(fitted),
             runners_up=named_subsets(fitted, runners_up.subsets),
             runners_up_proved=runners_up.proved,
-            sources=_sources(fitted),
+            sources=[] if joint else _sources(fitted),
             notes=list(result.notes),
         )
+    if fitted.problem is not None:
+        description["penalty"] = fitted.problem.penalty
+    if joint is not None:
+        description["tasks"] = [
+            {"name": name, "rows": rows, "coefficients": models[t], "intercept": float(intercepts[t])}
+            for t, (name, rows) in enumerate(zip(joint.names, joint.rows, strict=True), 1)
+        ]
+    if (intervals := fitted.intervals) is not None:
+        level = min(_SHOWN_LEVEL, intervals.levels[-1])
+        description["intervals"] = {
+            "rows": intervals.rows,
+            "level": level,
+            "half_width": fitted.typical_half_width(level),
+        }
     if fitted.per_subset is not None:
         description["noise_variance"] = "per_subset"
     if result.solver not in BUILT_IN and result.status is not Status.APPROXIMATE:

@@ -3,6 +3,9 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 
 from .._backends.solve import prove
 from .._core.blas import single_threaded_blas
@@ -11,34 +14,51 @@ from .._core.problem import Problem
 from .._core.result import Result, Status
 from .._search.monitor import Monitor
 from .._tuning.brief import Tuned
+from .._tuning.choice import PAPER_NOTE
 from .._tuning.criteria import feature_price, is_corrected, is_per_subset
 from .._tuning.least_squares import rank_and_rss
 from .._tuning.tune import tune_problem
-from .data import Data, Ready, make_ready
+from .data import Coded, Data, Ready, encode, prepare_coded
 from .fitted import Fitted
+from .intervals import with_intervals
+from .joint import encode_tasks, fit_jointly
 from .named_rules import coded_rules
 from .options import Options
 from .per_subset import PerSubset, prove_per_subset
+from .prepare import Prepared
 
 _LEAST_TUNING_SECONDS = 0.7
 
 
 def fit_exact(data: Data, options: Options) -> Fitted:
-    monitor, settings = options.monitor(), options.settings(options.n_best)
+    monitor, code = options.monitor(), encode_tasks if options.is_joint else encode
+    select = partial(fit_jointly, _select) if options.is_joint else _select
     with monitor.watching():
-        ready = make_ready(data, options)
-        with single_threaded_blas(len(data.names)):
-            criterion = _per_subset(data, ready, options)
-            if criterion is None:
-                tuned = tune_ready(ready, options, _tuning_limit(monitor))
-                result = _require_a_subset(prove(tuned.problem, settings, monitor.nested()))
-            else:
-                problem = _untuned(ready, options)
-                result = _require_a_subset(prove_per_subset(problem, criterion, settings, monitor.nested()))
-                # At the winner's own noise variance, the ordinary AIC or BIC has the same winner.
-                weight = criterion.rows / criterion.rss(result.objective, len(result.support))
-                tuned = Tuned(dataclasses.replace(problem, weights=weight, penalty=criterion.price), "paper", [0])
-    return Fitted(ready.coding, ready.tasks, data.response, options, result, tuned, monitor.remaining, criterion)
+        fitted = select(code(data, options), options, monitor.nested(share=0.5 if options.intervals else 1))
+        if options.intervals:
+            fitted = with_intervals(fitted, code(data, options), select, monitor)
+    return dataclasses.replace(fitted, response=data.response, seconds_left=monitor.remaining)
+
+
+def _select(coded: Coded, options: Options, monitor: Monitor) -> Fitted:
+    ready, settings = prepare_coded(coded, options), options.settings(options.n_best)
+    with single_threaded_blas(len(coded.coding.names)):
+        criterion = _per_subset(len(coded.rows), ready, options)
+        if criterion is None:
+            tuned = tune_ready(ready, options, _tuning_limit(monitor))
+            if tuned.multipliers is not None:
+                rescaled = map(Prepared.rescaled, ready.tasks, tuned.multipliers, tuned.problem.tasks)
+                ready = ready._replace(tasks=list(rescaled))
+            result = _require_a_subset(prove(tuned.problem, settings, monitor.nested()))
+        else:
+            problem = _untuned(ready, options)
+            result = _require_a_subset(prove_per_subset(problem, criterion, settings, monitor.nested()))
+            # At the winner's own noise variance, the ordinary AIC or BIC has the same winner.
+            weight = criterion.rows / criterion.rss(result.objective, len(result.support))
+            tuned = Tuned(dataclasses.replace(problem, weights=weight, penalty=criterion.price), "paper", [0])
+    if options.tuning == "auto" and tuned.tuning == "paper" and len(ready.tasks) > 1:
+        result.notes.append(PAPER_NOTE)
+    return Fitted(ready.coding, ready.tasks, options, result, tuned, criterion)
 
 
 def tune_ready(ready: Ready, options: Options, must_stop: Callable[[], bool] = lambda: False) -> Tuned:
@@ -53,6 +73,8 @@ def tune_ready(ready: Ready, options: Options, must_stop: Callable[[], bool] = l
         must_stop=must_stop,
         max_dissimilarity=options.max_dissimilarity,
         labels=[prepared.label for prepared in ready.tasks],
+        units=np.array([prepared.units for prepared in ready.tasks]) if options.standardize else None,
+        is_joint=options.is_joint,
     )
 
 
@@ -67,11 +89,11 @@ def _untuned(ready: Ready, options: Options) -> Problem:
     return Problem(tasks, names=ready.coding.coded_names, notes=ready.notes, **rules)
 
 
-def _per_subset(data: Data, ready: Ready, options: Options) -> PerSubset | None:
+def _per_subset(tasks: int, ready: Ready, options: Options) -> PerSubset | None:
     if not is_per_subset(options.criterion, options.noise_variance):
         return None
     what = "AICc, and noise_variance='per_subset',"
-    if len(data.tables) > 1:
+    if tasks > 1:
         raise InputError(f"{what} are for one task. Leave out the sources, or let the tuning estimate the noise.")
     if options.tuning not in ("auto", "paper"):
         raise InputError(f"{what} need no tuning. Leave out tuning={options.tuning!r}.")

@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._backends.solve import prove
 from .._columns.coding import Coding
-from .._core.arrays import Ints
+from .._core.arrays import Floats, Ints
 from .._core.problem import Problem
 from .._core.result import Result, Status
+from .._model.intervals import Intervals
 from .._model.model import FittedModel
 from .._search.monitor import Monitor
 from .._search.settings import Settings
@@ -20,16 +22,28 @@ from .per_subset import PerSubset, prove_per_subset
 from .prepare import Prepared
 
 
+class Joint(NamedTuple):
+    """Every task's model in the user's units, also of the tasks that had no part in the solve."""
+
+    column: str | None
+    names: list[str]
+    rows: list[int]
+    coef: Floats
+    intercepts: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Fitted:
     coding: Coding
     tasks: list[Prepared]
-    response: str
     options: Options
     result: Result
     tuned: Tuned | None  # None if the data admit no exact problem under the paper's tuning
-    seconds_left: float = math.inf  # of the time limit
     per_subset: PerSubset | None = None
+    response: str = "y"
+    seconds_left: float = math.inf  # of the time limit
+    joint: Joint | None = None
+    intervals: Intervals | None = None
 
     @property
     def problem(self) -> Problem | None:
@@ -54,15 +68,41 @@ class Fitted:
         result, doubts = self.result, [self.tuned.failure] if self.tuned and self.tuned.failure else []
         if result.status not in (Status.OPTIMAL, Status.GAP_LIMIT, Status.APPROXIMATE):
             doubts.append(f"The selection is not proved optimal: status {result.status}, gap {result.gap:.2%}.")
+        if self.joint is not None and max(self.joint.rows) == 1:
+            doubts.append("Every row is a task of its own, so no feature can be judged. Check the task column.")
         return doubts
+
+    @property
+    def standardised_coef(self) -> Floats:
+        """The result's coefficients, without the emphasis that the tuning put on some columns."""
+        return self.result.coef * (self.tuned.emphasis if self.tuned else 1)
+
+    @cached_property
+    def linear_models(self) -> tuple[Floats, Floats]:
+        """Coefficients and intercepts in the user's units. First comes the target, or a joint fit's mean."""
+        if self.joint is None:
+            coef, intercepts = zip(*map(Prepared.in_user_units, self.used, self.result.coef), strict=True)
+            return np.array(coef), np.array(intercepts)
+        own, levels = self.joint.coef, self.joint.intercepts
+        return np.vstack([own.mean(axis=0), own]), np.append(levels.mean(), levels)
 
     @cached_property
     def model(self) -> FittedModel:
-        input_of = self.coding.input_of
+        input_of, (coef, intercepts) = self.coding.input_of, self.linear_models
         inputs = np.unique(input_of[self.result.support])
-        coef, intercepts = zip(*map(Prepared.in_user_units, self.used, self.result.coef), strict=True)
-        selected = np.array(coef)[:, np.isin(input_of, inputs)]
-        return FittedModel(self.coding.names, self.coding.restricted(inputs.tolist()), selected, np.array(intercepts))
+        return FittedModel(
+            self.coding.names,
+            self.coding.restricted(inputs.tolist()),
+            coef[:, np.isin(input_of, inputs)],
+            intercepts,
+            task_column=self.joint.column if self.joint else None,
+            tasks=self.joint.names if self.joint else [],
+            _intervals=self.intervals,
+        )
+
+    def typical_half_width(self, level: float) -> float:
+        assert self.intervals is not None
+        return float(np.median(self.intervals.half_widths(level)[self.joint is not None :]))
 
     def prove(self, problem: Problem, settings: Settings, monitor: Monitor) -> Result:
         """Solve a variant of the problem under the fit's criterion."""

@@ -11,7 +11,7 @@ from .._search.settings import Settings
 class Options:
     criterion: str | float = "cp"
     fit_intercept: bool = True
-    standardize: bool = True
+    standardize: bool | str = True
     noise_variance: Any = None
     max_dissimilarity: float | None = None
     # The exact method's:
@@ -30,6 +30,9 @@ class Options:
     options: dict[str, Any] | None = None
     progress: bool | None = None
     scheduler: str | None = None
+    intervals: bool = False
+    task_column: str | int | None = None
+    is_joint: bool = False
     # The approximate method's:
     cutoff: bool = True
     order: Any = None

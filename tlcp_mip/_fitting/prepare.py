@@ -1,5 +1,6 @@
 """Centre, scale and weight each task, and keep what is needed to map coefficients back."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -39,6 +40,15 @@ class Prepared:
     def variance_unit(self) -> float:
         """A prepared variance or RSS times this is one in the user's units."""
         return self.y_scale**2 * self.mean_weight
+
+    @property
+    def units(self) -> Floats:
+        return np.append(self.x_scale, self.y_scale)
+
+    def rescaled(self, multipliers: Floats, task: Task | None = None) -> "Prepared":
+        """As `Task.scaled` does it. `task` is the outcome of that, if it is at hand."""
+        task, units = self.task.scaled(multipliers) if task is None else task, self.units / multipliers
+        return dataclasses.replace(self, task=task, x_scale=units[:-1], y_scale=float(units[-1]))
 
     def in_user_units(self, coef: Floats) -> tuple[Floats, float]:
         restored = coef * self.y_scale / self.x_scale

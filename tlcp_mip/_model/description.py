@@ -16,6 +16,19 @@ class SourceDescription(TypedDict):
     share: float | None  # of the weight in the target's coefficients
 
 
+class TaskDescription(TypedDict):
+    name: str
+    rows: int
+    coefficients: dict[str, float]
+    intercept: float
+
+
+class IntervalDescription(TypedDict):
+    rows: int  # that were held out
+    level: float
+    half_width: float  # for a joint fit, the median over its tasks
+
+
 class Description(TypedDict):
     """None stands for infinity, which JSON lacks. Keys that older saved models lack are not required."""
 
@@ -32,6 +45,7 @@ class Description(TypedDict):
     criterion: str | float
     noise_variance: NotRequired[str]  # "per_subset", if it was
     tuning: str
+    penalty: NotRequired[float]  # what one feature costs in the objective
     dropped: NotRequired[list[str]]  # columns that the paper's tuning kept out of the search
     selected: list[str]
     coefficients: dict[str, float]
@@ -41,4 +55,6 @@ class Description(TypedDict):
     runners_up_proved: bool
     runners_up_seconds: NotRequired[float]  # of the second solve, if there was one
     sources: list[SourceDescription]
+    tasks: NotRequired[list[TaskDescription]]  # of a joint fit, whose `coefficients` and `intercept` are their mean
+    intervals: NotRequired[IntervalDescription]
     notes: list[str]

@@ -1,13 +1,14 @@
 """A fit's description as text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from .._core.wording import counted, listing, printable
 from .description import Description
 from .text_tables import MOST_ROWS, text_table
 
 _TIE = 1e-10
+_COLUMNS_PER_BLOCK = 8
 _UNPROVED = {
     "time_limit": "the time limit was reached",
     "interrupted": "the solve was interrupted",
@@ -22,6 +23,8 @@ def headline(fit: Description) -> str:
     method = f"TLCp with {counted(used, 'source')}" if used else "Cp"
     if "noise_variance" in fit:
         method = {"aicc": "AICc", "bic": "BIC", "hq": "HQ", "ric": "RIC"}.get(str(fit["criterion"]).lower(), "AIC")
+    if "tasks" in fit:
+        method = f"Joint TLCp on {counted(len(fit['tasks']), 'task')}"
     among = ""
     if dropped := fit.get("dropped"):
         left = f"{fit['features'] - len(dropped)} of the {fit['features']}"
@@ -55,6 +58,43 @@ def borrowing(fit: Description) -> str | None:
     share = min(sum(shares), 1)
     amount = "little" if share < 0.1 else "some" if share < 0.4 else "much" if share < 0.75 else "very much"
     return f"The fit borrows {amount}: about {share:.0%} of the weight in the target's coefficients is on source data."
+
+
+def close_call(fit: Description) -> str | None:
+    if not fit.get("penalty") or not fit["loss_without"]:
+        return None
+    return f"A feature costs {fit['penalty']:.3g} in the objective, so a loss under about that is a close call."
+
+
+def interval_width(fit: Description) -> str | None:
+    if (found := fit.get("intervals")) is None:
+        return None
+    typical = " in a typical task" * ("tasks" in fit)
+    return (
+        f"The {found['level']:.0%} prediction interval for {fit['response']} is ± {found['half_width']:.4g}{typical}, "
+        f"from the errors on {counted(found['rows'], 'held-out row')}."
+    )
+
+
+def task_table(fit: Description) -> tuple[list[str], list[list[str]]]:
+    """One row per task of a joint fit."""
+    tasks, features = fit["tasks"], list(fit["coefficients"])[:MOST_ROWS]
+    rows = [
+        [task["name"], f"{task['rows']:,}", f"{task['intercept']:.5g}"]
+        + [f"{task['coefficients'][name]:.5g}" for name in features]
+        for task in tasks[:MOST_ROWS]
+    ]
+    if len(tasks) > MOST_ROWS:
+        rows.append([f"({len(tasks) - MOST_ROWS:,} more)", *[""] * (len(features) + 2)])
+    return ["task", "rows", "(intercept)", *features], rows
+
+
+def _task_blocks(fit: Description) -> Iterator[str]:
+    """A few columns at a time, so that the lines fit a terminal."""
+    header, rows = task_table(fit)
+    for start in range(1, len(header), _COLUMNS_PER_BLOCK):
+        part = [[line[0], *line[start : start + _COLUMNS_PER_BLOCK]] for line in [header, *rows]]
+        yield "Each task's coefficients:\n" * (start == 1) + text_table(part[0], part[1:])
 
 
 def difference(selected: Sequence[str], other: Sequence[str]) -> str:
@@ -99,9 +139,15 @@ def render_summary(fit: Description) -> str:
     blocks = [
         "\n".join(map(printable, [headline(fit), proof(fit), settings])),
         text_table(
-            ["feature", "coefficient", "objective lost without it" if fit["loss_without"] else ""],
+            [
+                "feature",
+                "mean coefficient" if "tasks" in fit else "coefficient",
+                "objective lost without it" if fit["loss_without"] else "",
+            ],
             coefficient_rows(fit),
         ),
+        *filter(None, ["\n".join(map(printable, filter(None, [close_call(fit), interval_width(fit)])))]),
+        *(_task_blocks(fit) if "tasks" in fit else ()),
     ]
     if fit["runners_up"]:
         remarks = [f"from a second solve of {fit['runners_up_seconds']:.2g} s"] if "runners_up_seconds" in fit else []

@@ -6,7 +6,7 @@ from .. import plots
 from .._model.text_tables import frame_cells
 from .._studies import benchmark_summary
 from .._studies.compare import CAVEAT, Comparison
-from .._studies.validate import LEGEND, Validation
+from .._studies.validate import Validation
 from .page import Section, picture, render_page
 
 
@@ -14,7 +14,11 @@ def validation_report(validation: Validation) -> str:
     overview = validation.overview
     sections = [
         Section(
-            "Means", LEGEND, table=frame_cells(overview.reset_index()), bullets=validation.differences(), wide=True
+            "Means",
+            validation._legend,
+            table=frame_cells(overview.reset_index()),
+            bullets=validation.differences(),
+            wide=True,
         ),
         Section(
             "Objective above the optimum", image=picture(plots.plot_validation, validation, rows=2 * len(overview))

@@ -27,6 +27,7 @@ class Monitor:
         self._hints: list[Callable[[], object]] = []
         self._outer: Monitor | None = None
         self._on_record: Callable[[float, float], None] | None = None
+        self.activity = ""  # if set, the progress line shows it
         self.trace: list[tuple[float, float, float]] = []
 
     def nested(
@@ -122,7 +123,7 @@ class Monitor:
                 for _, objective, bound in self.trace[-1:]:
                     gap = relative_gap(objective, bound)
                     text = f"{self.seconds:6.1f} s  incumbent {objective:.8g}  bound {bound:.8g}  gap {gap:.3%}"
-                line = text.ljust(len(line))
+                line = (f"{self.seconds:6.1f} s  {self.activity}" if self.activity else text).ljust(len(line))
                 write(f"\r{line}" if terminal else f"{text}\n")
         if line and terminal:
             write(f"\r{' ' * len(line)}\r")

@@ -128,8 +128,8 @@ def compare(
 
     Args:
         sources: As in `TLCpRegressor.fit`.
-        methods: Which of "Cp", "pooled Cp", "TLCp paper", "TLCp evidence", "cutoff", "lasso" and
-            "pooled lasso" to run. By default, all. The first is the baseline of the tests.
+        methods: Which of "Cp", "pooled Cp", "TLCp" (the default tuning), "TLCp paper", "TLCp evidence", "cutoff",
+            "lasso" and "pooled lasso" to run. By default, all. The first is the baseline of the tests.
         estimators: More scikit-learn regressors, by name. One whose `fit` takes `sources` is given them.
         train_rows, test_rows: By default 70% of the target's rows, and the rest.
         criterion, time_limit: For each fit of the built-in methods.

@@ -20,7 +20,7 @@ class Standardised(RegressorMixin, BaseEstimator):
         self.estimator, self.pooled = estimator, pooled
 
     def fit(self, X: Floats, y: Floats, sources: Any = ()) -> Self:
-        pairs = [(X, y), *(sources if self.pooled else ())]
+        pairs = [(X, y), *(source for source in sources if self.pooled and len(source[1]) > 1)]
         prepared = prepare([Rows("a task", np.array(X), y, None) for X, y in pairs], True, True, [])
         self.estimator_ = self._fit_prepared([found.task for found in prepared])
         self.coef_, self.intercept_ = prepared[0].in_user_units(self.estimator_.coef_)
@@ -40,6 +40,7 @@ def default_lineup(has_sources: bool, criterion: str | float, time_limit: float 
     lineup = {
         "Cp": CpRegressor(**exact),
         "pooled Cp": Standardised(CpRegressor(**exact), pooled=True),
+        "TLCp": TLCpRegressor(**exact),
         "TLCp paper": TLCpRegressor(tuning="paper", **exact),
         "TLCp evidence": TLCpRegressor(tuning="evidence", **exact),
         "cutoff": ApproximateTLCpRegressor(criterion),

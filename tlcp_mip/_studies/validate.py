@@ -26,8 +26,7 @@ from .._model.text_tables import frame_table
 from .splits import Sample, Trained, shuffled_rows, train
 from .workers import run_all
 
-LEGEND = (
-    "Excess is the objective above the optimum, in noise variances: a feature costs about 2 under Cp. "
+_LEGEND = (
     "As given, the target's coefficients are kept and the sources' are fitted to suit them; a refit keeps only "
     "the support. Distance is between the target's standardised coefficients."
 )
@@ -48,6 +47,11 @@ class Validation:
         columns = [name for name in columns if not (self.proved and name.endswith("_max"))]
         columns += ["missed", "added", "distance", "seconds", "exact_seconds"]
         return table.groupby("candidate", sort=False)[columns].mean()
+
+    @property
+    def _legend(self) -> str:
+        price = f": a feature costs about {self.table['penalty'].mean():.3g}" if "penalty" in self.table else ""
+        return f"Excess is the objective above the optimum, in noise variances{price}. {_LEGEND}"
 
     @property
     def proved(self) -> bool:
@@ -74,7 +78,7 @@ class Validation:
         blocks = [printable(self.headline()), frame_table(self.overview.reset_index())]
         blocks += [
             "\n".join(map(printable, self.differences())),
-            LEGEND,
+            self._legend,
             *(f"Note: {printable(note)}" for note in self.notes),
         ]
         return "\n\n".join(filter(None, blocks))
@@ -192,7 +196,7 @@ def _measure(exact: Trained, support: Ints, coef: Floats | None) -> dict[str, An
         given = model._fitted.rescore(given, len(support))
     # The optimum lies between the bound and the best allowed objective known, which may be the candidate's.
     best = min(result.objective, refit) if rules_of(problem).allows_support(support) else result.objective
-    lowest = min(result.bound, best)
+    lowest, emphasis = min(result.bound, best), model._fitted.tuned.emphasis if model._fitted.tuned else 1
     return {
         "size": len(support),
         "same_support": np.array_equal(support, result.support),
@@ -206,7 +210,10 @@ def _measure(exact: Trained, support: Ints, coef: Floats | None) -> dict[str, An
         "refit_excess_max": refit - lowest,
         "missed": tuple(problem.names[j] for j in np.setdiff1d(result.support, support)),
         "added": tuple(problem.names[j] for j in np.setdiff1d(support, result.support)),
-        "distance": math.nan if standardised is None else float(np.linalg.norm(standardised - result.coef[0])),
+        "distance": math.nan
+        if standardised is None
+        else float(np.linalg.norm((standardised - result.coef[0]) * emphasis)),
         "exact_status": str(result.status),
         "exact_seconds": exact.seconds,
+        "penalty": problem.penalty,
     }

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Mask
 from .._core.problem import Problem
+from .._core.task import Task
 from .._core.wording import listing
 from .least_squares import has_spare_rows
 
@@ -22,6 +23,8 @@ class Brief:
     labels: Sequence[str]
     intercept: Floats | None = None  # the target's column of ones, under its row weights, if it is centred
     must_stop: Callable[[], bool] = lambda: False
+    units: Floats | None = None  # what each task's columns and response were divided by, if they may be scaled anew
+    is_joint: bool = False  # every task is a target
 
     @property
     def centred(self) -> bool:
@@ -29,11 +32,17 @@ class Brief:
         return self.intercept is not None
 
     def with_tasks(self, kept: list[int]) -> "Brief":
-        if len(kept) == self.base.n_tasks:
+        if kept == list(range(self.base.n_tasks)):
             return self
         base = dataclasses.replace(self.base, tasks=[self.base.tasks[t] for t in kept], weights=1)
         noise, labels = None if self.noise is None else self.noise[kept], [self.labels[t] for t in kept]
-        return dataclasses.replace(self, base=base, noise=noise, labels=labels)
+        return dataclasses.replace(self, base=base, noise=noise, labels=labels, units=None)
+
+    def scaled(self, multipliers: Floats) -> "Brief":
+        """One row of multipliers per task, for its columns and then its response."""
+        base = dataclasses.replace(self.base, tasks=list(map(Task.scaled, self.base.tasks, multipliers)))
+        noise = None if self.noise is None else self.noise * multipliers[:, -1] ** 2
+        return dataclasses.replace(self, base=base, noise=noise, units=None)
 
     def naming(self, tasks: Mask) -> str:
         return listing(label for label, wanted in zip(self.labels, tasks, strict=True) if wanted)
@@ -60,3 +69,5 @@ class Tuned(NamedTuple):
     kept: list[int]  # the tasks that the problem still has
     failure: str | None = None
     dropped: Sequence[int] = ()
+    multipliers: Floats | None = None  # if it scaled the tasks anew, as in `Brief.scaled`
+    emphasis: Floats | float = 1.0  # the part of those that favours a column, and is no change of units

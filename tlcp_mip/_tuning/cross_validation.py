@@ -1,5 +1,6 @@
 """The ridge, the coupling and the price for wide data, by cross-validation over forward selection."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -58,6 +59,14 @@ def by_cross_validation(brief: Brief) -> Parameters:
     return Parameters(
         grid.weights / noise, coupling, penalty, 1 / grid.shared[setting] / noise, notes=[note], failure=failure
     )
+
+
+def on_the_largest_task(brief: Brief) -> Parameters:
+    """For a joint fit, which has no target. Its folds are centred without regard to row weights."""
+    order = np.argsort([-task.rows for task in brief.base.tasks], kind="stable")
+    ones = np.ones(brief.base.tasks[order[0]].rows) if brief.centred else None
+    found = by_cross_validation(dataclasses.replace(brief.with_tasks(order.tolist()), intercept=ones))
+    return found._replace(weights=found.weights[np.argsort(order)])
 
 
 class _Grid:

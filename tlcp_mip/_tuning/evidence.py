@@ -22,6 +22,7 @@ _LOG_RANGE = 16.0  # how far a log variance may move from the data's own scale
 # Lower limits on a noise variance, as shares of the response's mean square.
 _NOISE_FLOOR = 1e-10
 _INTERPOLATION_FLOOR = 1e-2  # with no spare rows, a zero residual says nothing about the noise
+_NOISE_SPREAD = 0.25  # of log σ_t² among tasks that are alike
 _MOST_STEPS = 200
 _FLAT_SLOPE = 1e-2  # leaves about 1e-4 of deviance to gain
 
@@ -33,23 +34,31 @@ class Variances(NamedTuple):
 
 
 class Maximum(NamedTuple):
-    variances: Variances
-    failure: str | None  # the optimiser's words, if it stopped short of a maximum
-
-
-class _Point(NamedTuple):
     parameters: Floats
     deviance: float
-    failure: str | None
+    failure: str | None  # the optimiser's words, if it stopped short of a maximum
+
+    @property
+    def variances(self) -> Variances:
+        return _unpack(self.parameters)
 
 
 class Evidence:
-    def __init__(self, tasks: Sequence[Task], centred: bool, must_stop: Callable[[], bool] = lambda: False) -> None:
-        self._must_stop = must_stop
-        if sum(len(task.factor) for task in tasks) < tasks[0].features:
-            factors = _in_row_space(tasks)
+    def __init__(
+        self,
+        tasks: Sequence[Task],
+        centred: bool,
+        must_stop: Callable[[], bool] = lambda: False,
+        multipliers: Floats | None = None,
+    ) -> None:
+        """With `multipliers`, as in `Brief.scaled`, the tasks are on one scale, and their noise is likely alike."""
+        self._must_stop, self._noise_is_alike = must_stop, multipliers is not None
+        self.is_rotated = sum(len(task.factor) for task in tasks) < tasks[0].features
+        if self.is_rotated:
+            factors = _in_row_space(tasks if multipliers is None else list(map(Task.scaled, tasks, multipliers)))
         else:
             factors = stack_factors(tasks, np.arange(tasks[0].features + 1))
+            factors *= 1 if multipliers is None else multipliers[:, None]
         left, self.singular, self.right = np.linalg.svd(factors[:, :, :-1], full_matrices=False)
         self.rotated = np.einsum("tij,ti->tj", left, factors[:, :, -1])
         self.rest = squared_norms(factors[:, :, -1] - np.einsum("tij,tj->ti", left, self.rotated))
@@ -65,11 +74,7 @@ class Evidence:
         spread = noise[:, None] + (shared if lone else deviation[:, None]) * squares
         total, misfit, along_shared = 0.0, self.rotated**2, 0.0
         if not lone:
-            rows = np.dstack([self.singular[:, :, None] * self.right, self.rotated]) / np.sqrt(spread)[:, :, None]
-            prior = np.eye(features, features + 1) / np.sqrt(shared)
-            factor = triangulate(np.vstack([rows.reshape(-1, features + 1), prior]))
-            root = invert_triangle(factor[:-1, :-1])  # of w_0's posterior covariance
-            mean = root @ factor[:-1, -1]
+            factor, root, mean = self._posterior(spread, shared)
             total = factor[-1, -1] ** 2 + np.log(shared * factor.diagonal()[:-1] ** 2).sum()
             misfit = (self.rotated - self.singular * (self.right @ mean)) ** 2
             misfit += squares * squared_norms(self.right @ root)
@@ -83,18 +88,38 @@ class Evidence:
         total += np.log(spread).sum() + ((self.rows - height) * np.log(noise) + self.rest / noise).sum()
         return float(total), Variances(along_noise, deviation * along_deviation, along_shared)
 
-    def maximise(self, lowest_noise: Floats, known_noise: Floats | None) -> Maximum:
-        """All tasks share one τ², except those that are plainly further off than the rest."""
+    def _posterior(self, spread: Floats, shared: float) -> tuple[Floats, Floats, Floats]:
+        """Of w_0: the triangle of its least-squares problem, a root of its covariance, and its mean."""
+        features = self.right.shape[2]
+        rows = np.dstack([self.singular[:, :, None] * self.right, self.rotated]) / np.sqrt(spread)[:, :, None]
+        prior = np.eye(features, features + 1) / np.sqrt(shared)
+        factor = triangulate(np.vstack([rows.reshape(-1, features + 1), prior]))
+        root = invert_triangle(factor[:-1, :-1])
+        return factor, root, root @ factor[:-1, -1]
+
+    def expected_squares(self, variances: Variances) -> Floats:
+        """The posterior mean of each w_0j², for several tasks whose features are not rotated."""
+        noise, deviation, shared = variances
+        _, root, mean = self._posterior(noise[:, None] + deviation[:, None] * self.singular**2, shared)
+        return mean**2 + squared_norms(root)
+
+    def maximise(
+        self, lowest_noise: Floats, known_noise: Floats | None, near: Maximum | None = None, has_target: bool = True
+    ) -> Maximum:
+        """All tasks share one τ², except those that are plainly further off than the rest, or were so in `near`."""
         count = len(self.rows)
         energy = squared_norms(self.singular) / self.rows
         scale = float(np.log(self.power.sum() / (energy.sum() or 1)))
         if known_noise is None:
-            noise_bounds = np.log([lowest_noise, 2 * self.power]).T
+            highest = np.maximum(self.power, np.median(self.power) if self._noise_is_alike else 0)
+            noise_bounds = np.log([lowest_noise, 2 * highest]).T
         else:
             noise_bounds = np.log([known_noise, known_noise]).T
         bounds = np.vstack([noise_bounds, np.tile([scale - _LOG_RANGE, scale + _LOG_RANGE], (2, 1))])
+        if near is not None:
+            return self._descend(near.parameters, bounds, near.parameters[-count:] > 0, pull=0)
         start = np.concatenate([np.log(self.power / 2), [scale - 1, scale - 2], np.zeros(count)])
-        own, is_target = np.zeros(count, dtype=bool), np.arange(count) == 0
+        own, is_target = np.zeros(count, dtype=bool), (np.arange(count) == 0) & has_target
         best = self._descend(start, bounds, own, pull=0)
         if count > 2:
             # Hold the noise at each task's own estimate, or a far-off task is explained as a noisy one.
@@ -107,7 +132,7 @@ class Evidence:
                 found = self._descend(separate, bounds, own | suspects, pull=0)
                 if found.deviance < best.deviance - _OUTLIER_DEVIANCE * suspects.sum():
                     best, own = found, own | suspects
-        return Maximum(_unpack(best.parameters), best.failure)
+        return best
 
     def _own_noise(self, otherwise: Floats) -> Floats:
         """The residual variance of each task's full fit, where it has one."""
@@ -116,7 +141,7 @@ class Evidence:
         rss = self.rest + squared_norms(self.rotated * null)
         return np.where((spare > 0) & (rss > 0), rss / np.maximum(spare, 1), otherwise)
 
-    def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> _Point:
+    def _descend(self, start: Floats, bounds: Floats, own: Mask, pull: float) -> Maximum:
         """The parameters are log σ_t², log s², log τ², and for each task log(τ_t²/τ²), zero unless `own`."""
         from scipy.optimize import minimize  # slow to import
 
@@ -129,6 +154,10 @@ class Evidence:
             parameters = scaled / units
             total, slope = self.deviance(_unpack(parameters))
             gradient = np.concatenate([slope.noise, [slope.shared, slope.deviation.sum()], slope.deviation + pull])
+            if self._noise_is_alike:
+                cost, along_noise = _cost_of_unlike_noise(parameters[:count])
+                total += cost
+                gradient[:count] += along_noise
             return total + pull * parameters[-count:].sum(), gradient / units
 
         def watch(_: Floats) -> None:
@@ -147,11 +176,21 @@ class Evidence:
         # At this ftol the line search often ends in rounding, which is no failure where the slope is flat.
         slope = np.abs(found.x - np.clip(found.x - found.jac, *(bounds * units[:, None]).T)).max()
         converged = np.isfinite(found.fun) and (found.success or slope < _FLAT_SLOPE)
-        return _Point(
+        return Maximum(
             found.x / units,
             float(found.fun),
             None if converged else "out of time" if self._must_stop() else str(found.message),
         )
+
+
+def _cost_of_unlike_noise(log_noise: Floats) -> tuple[float, Floats]:
+    """−2 log of a Student prior with two degrees of freedom around the mean, and its gradient.
+
+    Its long tails let a task with enough rows have noise of its own.
+    """
+    apart, width = log_noise - log_noise.mean(), 2 * _NOISE_SPREAD**2
+    slope = 6 * apart / (width + apart**2)
+    return float(3 * np.log1p(apart**2 / width).sum()), slope - slope.mean()
 
 
 def _unpack(parameters: Floats) -> Variances:
@@ -171,12 +210,21 @@ def _in_row_space(tasks: Sequence[Task]) -> Floats:
     return stacked
 
 
+def lowest_noise(brief: Brief) -> Floats:
+    power = np.array([task.squares[-1] / (task.rows - brief.centred) for task in brief.base.tasks])
+    lowest: Floats = np.where(brief.short, _INTERPOLATION_FLOOR, _NOISE_FLOOR) * power
+    return lowest
+
+
 def by_evidence(brief: Brief) -> Parameters:
-    base, notes = brief.base, []
-    evidence = Evidence(base.tasks, brief.centred, brief.must_stop)
-    lowest = np.where(brief.short, _INTERPOLATION_FLOOR, _NOISE_FLOOR) * evidence.power
-    (noise, deviation, shared), failure = evidence.maximise(lowest, brief.noise)
-    if brief.noise is None and (exact := noise < 1.001 * lowest).any():
+    evidence = Evidence(brief.base.tasks, brief.centred, brief.must_stop)
+    return parameters_at(evidence.maximise(lowest_noise(brief), brief.noise, has_target=not brief.is_joint), brief)
+
+
+def parameters_at(maximum: Maximum, brief: Brief) -> Parameters:
+    base, notes, failure = brief.base, [], maximum.failure
+    noise, deviation, shared = maximum.variances
+    if brief.noise is None and (exact := noise < 1.001 * lowest_noise(brief)).any():
         notes.append(
             f"The features fit {brief.naming(exact)} perfectly, so the noise variance is a lower "
             "limit, not an estimate. Give noise_variance if you know it."

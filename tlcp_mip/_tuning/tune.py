@@ -12,14 +12,13 @@ from .._core.blas import single_threaded_blas
 from .._core.errors import InputError
 from .._core.problem import Problem, positive_per_task, rules_of, with_rules
 from .._core.task import task_name
-from .._core.wording import listing
 from .brief import Brief, Parameters, Tuned
+from .choice import choose_tuning
 from .criteria import feature_price, is_per_subset
-from .cross_validation import FEWEST_ROWS, by_cross_validation
+from .cross_validation import by_cross_validation, on_the_largest_task
 from .evidence import by_evidence
-from .paper import by_paper, close_sources, dissimilarities, undetermined_columns
-
-_WIDE = 0.9  # features per row
+from .paper import by_paper, close_sources, dissimilarities
+from .pooled import by_pooled_evidence, common_scales
 
 
 def tune(
@@ -66,63 +65,59 @@ def tune_problem(
     max_dissimilarity: float | None = None,
     labels: Sequence[str] = (),
     needs_full_rank: bool = False,
+    units: Floats | None = None,
+    is_joint: bool = False,
 ) -> Tuned:
-    """Tune a problem that so far has only its data and rules. `intercept` and `must_stop` are as in `Brief`.
+    """Tune a problem that so far has only its data and rules. Most keywords are as in `Brief`.
 
     With `needs_full_rank`, the paper's rule drops dependent columns even for one task.
     """
     if tuning not in ("paper", "evidence", "cv", "auto"):
         raise InputError(f"tuning is {tuning!r}. Pass 'paper', 'evidence', 'cv' or 'auto'.")
+    rows = [task.rows for task in base.tasks]
     brief = Brief(
         base=base,
-        price=feature_price(criterion, base.tasks[0].rows, base.n_features),
+        price=feature_price(criterion, sum(rows) if is_joint else rows[0], base.n_features),
         noise=None if noise_variance is None else positive_per_task(noise_variance, base.n_tasks, "noise_variance"),
         intercept=intercept,
         must_stop=must_stop,
         labels=labels or [task_name(t) for t in range(base.n_tasks)],
+        units=units if tuning == "auto" and base.n_tasks > 1 else None,
+        is_joint=is_joint,
     )
     for label, task in zip(brief.labels, base.tasks, strict=True):
         if not task.factor[:, -1].any() and (brief.noise is None or tuning in ("evidence", "cv")):
             raise InputError(f"The response of {label} is constant, so it has nothing to explain. Check that column.")
     with single_threaded_blas(base.n_features):
-        notes, kept = list(base.notes), list(range(base.n_tasks))
-        automatic, tuning = tuning == "auto", _choose(brief, tuning, delta, notes)
-        if tuning != "paper":
+        chosen, reasons = choose_tuning(brief, tuning, delta is not None)
+        notes, kept = [*base.notes, *reasons], list(range(base.n_tasks))
+        if chosen != "paper":
             if delta is not None:
                 raise InputError("delta belongs to the paper's rule. Leave it out, or use tuning='paper'.")
-            parameters = (by_cross_validation if tuning == "cv" else by_evidence)(brief)
-        else:
-            if max_dissimilarity is not None:
-                kept = close_sources(dissimilarities(base), max_dissimilarity, brief.labels, notes)
-            brief = brief.with_tasks(kept)
-            parameters = by_paper(brief, delta, drop=needs_full_rank or (brief.base.n_tasks > 1 and not automatic))
-    problem = _apply(brief.base, parameters, notes)
-    return Tuned(problem, tuning, kept, parameters.failure, parameters.dropped)
+            return (_by_cross_validation if chosen == "cv" else _by_evidence)(brief, notes)
+        if max_dissimilarity is not None:
+            kept = close_sources(dissimilarities(base), max_dissimilarity, brief.labels, notes)
+        brief = brief.with_tasks(kept)
+        parameters = by_paper(brief, delta, drop=needs_full_rank or (len(kept) > 1 and tuning != "auto"))
+    return Tuned(_apply(brief.base, parameters, notes), chosen, kept, parameters.failure, parameters.dropped)
 
 
-def _choose(brief: Brief, tuning: str, delta: Any, notes: list[str]) -> str:
-    base = brief.base
-    if tuning in ("evidence", "cv"):
-        return tuning
-    lacks_rows = brief.noise is None and brief.short.any()
-    needs_differences = tuning == "auto" and base.n_tasks > 1 and delta is None
-    cause = (
-        f"There are too few rows in {brief.naming(brief.short)} to estimate the noise from a full fit"
-        if lacks_rows
-        else ""
-    )
-    if lacks_rows and tuning == "paper":
-        raise InputError(f"{cause}. Give noise_variance, use tuning='evidence', or pass fewer columns.")
-    rows, features = sum(task.rows for task in base.tasks), rules_of(base).candidates
-    if (lacks_rows or needs_differences) and features >= _WIDE * rows and base.tasks[0].rows >= FEWEST_ROWS:
-        notes.append(f"With {features:,} features and only {rows:,} rows, the tuning is by cross-validation.")
-        return "cv"
-    if not lacks_rows and needs_differences and (lost := undetermined_columns(brief)):
-        named = f"{listing(base.names[j] for j in lost)} {'are' if len(lost) > 1 else 'is'}"
-        cause = f"In some task, {named} constant or determined by other columns. The paper's tuning would drop that"
-    if cause:
-        notes.append(f"{cause}, so the tuning is by evidence (marginal likelihood).")
-    return "evidence" if cause else "paper"
+def _by_evidence(brief: Brief, notes: list[str]) -> Tuned:
+    if brief.units is None:
+        parameters, multipliers, emphasis = by_evidence(brief), None, np.ones(brief.base.n_features)
+    else:
+        parameters, brief, multipliers, emphasis = by_pooled_evidence(brief)
+    problem, kept = _apply(brief.base, parameters, notes), list(range(brief.base.n_tasks))
+    return Tuned(problem, "evidence", kept, parameters.failure, (), multipliers, emphasis)
+
+
+def _by_cross_validation(brief: Brief, notes: list[str]) -> Tuned:
+    multipliers, kept = None, list(range(brief.base.n_tasks))
+    if brief.units is not None:
+        multipliers, note, _ = common_scales(brief)[-1]  # on wide data the likelihood is a poor and slow judge
+        brief, notes = brief.scaled(multipliers), [*notes, note]
+    parameters = (on_the_largest_task if brief.is_joint else by_cross_validation)(brief)
+    return Tuned(_apply(brief.base, parameters, notes), "cv", kept, parameters.failure, (), multipliers)
 
 
 def _apply(base: Problem, parameters: Parameters, notes: list[str]) -> Problem:

@@ -1,0 +1,92 @@
+"""The default for several tasks with few rows: evidence on the best scale, with the noise pooled and care added."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.wording import listing
+from .brief import Brief, Parameters
+from .evidence import Evidence, Maximum, lowest_noise, parameters_at
+from .scales import Scales
+
+# A scale of a task's own is fitted to its few rows, so it has to earn this much deviance.
+_PRICE_PER_SCALE, _MOST_PRICED_COLUMNS = 4.0, 4
+_EMPHASIS_ROUNDS, _PRIOR_DEGREES = 3, 2
+# The likelihood takes the model for true, and so shrinks too little on real data. Half predicts better.
+_CAUTION = 2.0
+
+
+class Scale(NamedTuple):
+    multipliers: Floats
+    note: str
+    price: float = 0.0
+
+
+class Pooled(NamedTuple):
+    parameters: Parameters
+    brief: Brief  # on the scale that the parameters are for
+    multipliers: Floats
+    emphasis: Floats
+
+
+def common_scales(brief: Brief) -> list[Scale]:
+    """The common scale, and the mixed one if it differs and the user has not asked for the first."""
+    assert brief.units is not None
+    scales = Scales(brief.base.tasks, brief.units, brief.centred)
+    found, unlike = [Scale(scales.common(), "All tasks are on one common scale.")], scales.unlike()
+    if unlike.any() and not _is_common(brief):
+        names = listing(name for name, apart in zip([*brief.base.names, "the response"], unlike, strict=True) if apart)
+        note = f"The tasks are on one common scale, except for these, whose spread differs widely: {names}."
+        count = min(unlike[:-1].sum(), _MOST_PRICED_COLUMNS) + unlike[-1] * (brief.base.n_tasks - 1)
+        found.append(Scale(scales.mixed(), note, _PRICE_PER_SCALE * count))
+    return found
+
+
+def _own_scale(brief: Brief) -> Scale:
+    count, features = brief.base.n_tasks, brief.base.n_features
+    note = "Each task is on its own scale, which fits far better than a common one."
+    return Scale(np.ones((count, features + 1)), note, _PRICE_PER_SCALE * (_MOST_PRICED_COLUMNS + count - 1))
+
+
+def _is_common(brief: Brief) -> bool:
+    return brief.units is not None and np.allclose(brief.units, brief.units[0], rtol=1e-12, atol=0)
+
+
+def by_pooled_evidence(brief: Brief) -> Pooled:
+    scale, evidence, maximum = _best_scale(brief)
+    multipliers, emphasis = scale.multipliers, np.ones(brief.base.n_features)
+    # EM for a Student prior on w_0. The ridge is one number, so a column is stretched to give it more room.
+    for _ in range(_EMPHASIS_ROUNDS):
+        if evidence.is_rotated or brief.must_stop():
+            break
+        variances = maximum.variances
+        relative = emphasis**2 * evidence.expected_squares(variances) / variances.shared
+        emphasis = np.sqrt((_PRIOR_DEGREES + relative) / (_PRIOR_DEGREES + 1))
+        multipliers = scale.multipliers * np.append(emphasis, 1)
+        evidence, maximum = _maximise(brief, multipliers, maximum)
+    brief = brief.scaled(multipliers)
+    found = parameters_at(maximum, brief)
+    found = found._replace(
+        coupling=_CAUTION * found.coupling, ridge=_CAUTION * found.ridge, notes=[scale.note, *found.notes]
+    )
+    return Pooled(found, brief, multipliers, emphasis)
+
+
+def _best_scale(brief: Brief) -> tuple[Scale, Evidence, Maximum]:
+    best, lowest = None, np.inf
+    for scale in common_scales(brief) + [_own_scale(brief)] * (not _is_common(brief)):
+        evidence, maximum = _maximise(brief, scale.multipliers)
+        jacobian = 2 * evidence.rows @ np.log(scale.multipliers[:, -1])
+        if (score := maximum.deviance - jacobian + scale.price) < lowest or best is None:
+            best, lowest = (scale, evidence, maximum), score
+        if brief.must_stop():
+            break
+    assert best is not None
+    return best
+
+
+def _maximise(brief: Brief, multipliers: Floats, near: Maximum | None = None) -> tuple[Evidence, Maximum]:
+    evidence, squares = Evidence(brief.base.tasks, brief.centred, brief.must_stop, multipliers), multipliers[:, -1] ** 2
+    known = None if brief.noise is None else brief.noise * squares
+    return evidence, evidence.maximise(lowest_noise(brief) * squares, known, near, has_target=not brief.is_joint)
