@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 from pathlib import Path
@@ -62,3 +63,13 @@ def no_warm_start():
     """Local search finds most optima by itself, which would hide a bound that cuts them off."""
     with switched(warm_start=False):
         yield
+
+
+@pytest.fixture
+def fit(tlcp, tmp_path):
+    def run(content, *arguments, code=0, response="output"):
+        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
+        out, err = tlcp("fit", "table", "--response", response, "--json", *arguments, code=code)
+        return err if code else json.loads(out)
+
+    return run

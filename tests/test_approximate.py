@@ -19,7 +19,7 @@ def test_it_is_exact_on_orthogonal_designs(sources):
     ]
     model, exact = (
         ApproximateTLCpRegressor(cutoff=False, **RAW).fit(*target, others),
-        TLCpRegressor(**RAW).fit(*target, others),
+        TLCpRegressor(tuning="paper", **RAW).fit(*target, others),
     )
     assert model.coef_ == pytest.approx(exact.coef_, abs=1e-12)
     assert model.result_.objective == pytest.approx(exact.result_.objective)
@@ -52,7 +52,7 @@ def test_with_few_rows_it_thresholds_the_singular_directions():
     expected = right.T @ np.where(along**2 > 2 * 40, along / singular, 0)
     assert ApproximateCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y).coef_ == pytest.approx(expected)
     model = ApproximateTLCpRegressor(cutoff=False, noise_variance=40, **RAW).fit(X, y, [(X, other)])
-    rotated = TLCpRegressor(noise_variance=40, max_dissimilarity=None, **RAW).fit(
+    rotated = TLCpRegressor(tuning="paper", noise_variance=40, max_dissimilarity=None, **RAW).fit(
         left * 12**0.5, y, [(left * 12**0.5, other)]
     )
     assert model.coef_ == pytest.approx(right.T @ (rotated.coef_ * 12**0.5 / singular))
@@ -95,7 +95,7 @@ def test_many_rows_do_not_drop_every_column():
 
 def test_validate_against_brute_force():
     tasks = linear_tasks(3)
-    exact = TLCpRegressor(**RAW).fit(*tasks[0], tasks[1:])
+    exact = TLCpRegressor(tuning="paper", **RAW).fit(*tasks[0], tasks[1:])
     problem, support = exact.problem_, exact.result_.support
     settings = {"weights": problem.weights, "coupling": problem.coupling, "penalty": problem.penalty}
     moved = exact.coef_ + 0.1 * (np.arange(6) == 0)

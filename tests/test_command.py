@@ -154,7 +154,7 @@ def test_format_1_still_opens():
     [
         (lambda text: text[:200], "not a whole saved model"),
         (lambda text: "[1]", "not a whole saved model"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer"),
         (lambda text: text.replace('"terms"', '"turns"'), "damaged"),
         (lambda text: re.sub(r'"intercept": [^,]+', '"intercept": NaN', text), "damaged"),
     ],

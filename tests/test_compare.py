@@ -29,6 +29,7 @@ def test_scores_are_those_of_fits_inside_each_split():
     assert list(comparison.table.index) == [
         "Cp",
         "pooled Cp",
+        "TLCp",
         "TLCp paper",
         "TLCp evidence",
         "cutoff",
@@ -41,10 +42,10 @@ def test_scores_are_those_of_fits_inside_each_split():
         train, test = np.split(shuffled_rows(50, 0, split), [20])
         model = TLCpRegressor().fit(X[train], y[train], [SOURCE])
         selected.append(model.support_)
-        for name, fitted in [("TLCp paper", model), ("ols", LinearRegression().fit(X[train], y[train]))]:
+        for name, fitted in [("TLCp", model), ("ols", LinearRegression().fit(X[train], y[train]))]:
             expected = np.mean((fitted.predict(X[test]) - y[test]) ** 2) / y.var(ddof=1)
             assert scores.loc[(name, split), "unexplained"] == pytest.approx(expected)
-    assert comparison.frequencies["TLCp paper"].tolist() == pytest.approx(np.mean(selected, axis=0))
+    assert comparison.frequencies["TLCp"].tolist() == pytest.approx(np.mean(selected, axis=0))
 
 
 def test_plain_and_corrected_tests():

@@ -91,10 +91,12 @@ def test_the_loss_without_a_feature_is_a_refit():
 
 def test_a_dissimilar_source_is_left_out_with_a_note():
     far = (SOURCE[0], -9 * SOURCE[1])
-    model = TLCpRegressor(standardize=False).fit(X, y, {"far": far})
+    model = TLCpRegressor(tuning="paper", standardize=False).fit(X, y, {"far": far})
     assert model.coef_ == pytest.approx(CpRegressor().fit(X, y).coef_)
     assert "dissimilarity above 3: far" in model.notes_[0]
-    assert TLCpRegressor(standardize=False, max_dissimilarity=None).fit(X, y, [far]).result_.coef.shape == (2, 6)
+    assert (
+        len(TLCpRegressor("cp", "paper", standardize=False, max_dissimilarity=None).fit(X, y, [far]).result_.coef) == 2
+    )
 
 
 @pytest.mark.parametrize("make", [TLCpRegressor, lambda: TLCpRegressor(tuning="evidence"), ApproximateTLCpRegressor])

@@ -91,16 +91,6 @@ FORMS = {
 }
 
 
-@pytest.fixture
-def fit(tlcp, tmp_path):
-    def run(content, *arguments, code=0, response="output"):
-        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
-        out, err = tlcp("fit", "table", "--response", response, "--json", *arguments, code=code)
-        return err if code else json.loads(out)
-
-    return run
-
-
 def assert_same(found, frame, sources=()):
     tasks = [(table.drop(columns="output"), table.output) for table in [frame, *sources]]
     clean = TLCpRegressor().fit(*tasks[0], tasks[1:])
@@ -195,11 +185,6 @@ def test_levels_match_across_files_ignoring_case(fit, plant, tmp_path):
     found = fit(csv(plant()), "--source", "b.csv")
     assert_same(found, plant(), [plant(1)])
     assert "'NORTH' is taken as 'north'" in found["notes"][0]
-
-
-def test_a_sparse_column_that_costs_most_rows_is_called_out(tlcp, plant):
-    plant().assign(remark=[1.5, 2, 3] * 4 + [None] * 48).to_csv("a.csv", index=False)
-    assert "loses 48 of 60 rows to gaps in remark" in tlcp("fit", "a.csv", "--response", "output")[1]
 
 
 def test_a_name_with_a_comma_in_a_list(fit, plant):

@@ -158,7 +158,7 @@ def test_a_target_unlike_all_its_sources_is_tied_loosely():
 
 
 def test_auto_falls_back_on_evidence():
-    assert tune(TASKS, tuning="auto").ridge == 0
+    assert tune(linear_tasks(0, (60, 80)), tuning="auto").ridge == 0
     with pytest.warns(UserWarning, match="by evidence|lower limit"):
         assert tune(linear_tasks(0, (5, 80)), tuning="auto").ridge > 0
 

@@ -16,8 +16,8 @@ from .options import (
     CriterionName,
     Inputs,
     JsonFlag,
-    Method,
     Modelling,
+    Outcome,
     Reading,
     ReportPath,
     Seed,
@@ -58,24 +58,11 @@ def demo() -> None:
 
 @app.command()
 @with_option_groups
-def fit(
-    inputs: Inputs,
-    modelling: Modelling,
-    solving: Solving,
-    reading: Reading,
-    method: Annotated[Method, Option(help="cutoff and approximate prove nothing, but take any size.")] = Method.EXACT,
-    best: Annotated[int, Option(min=1, metavar="N", help="List the N best subsets.")] = 1,
-    runners_up: Annotated[
-        int, Option(min=0, metavar="N", help="Without --best, from a second solve of up to 2 s.")
-    ] = 3,
-    as_json: JsonFlag = False,
-    save: Annotated[str | None, Option(metavar="FILE.json", help="Save the model for tlcp predict.")] = None,
-    report: ReportPath = None,
-) -> None:
+def fit(inputs: Inputs, modelling: Modelling, solving: Solving, reading: Reading, outcome: Outcome) -> None:
     """Select features and fit the model."""
     from .fitting import run_fit
 
-    run_fit(inputs, modelling, solving, reading, method, best, runners_up, as_json, save, report)
+    run_fit(inputs, modelling, solving, reading, outcome)
 
 
 @app.command()
@@ -85,11 +72,12 @@ def predict(
     file: Annotated[str, Argument(help="New rows, with the selected columns.")],
     reading: Reading,
     output: Annotated[str | None, Option(metavar="FILE.csv", help="Default: standard output.")] = None,
+    interval: Annotated[float | None, Option(metavar="LEVEL", help="Add lower and upper, such as for 0.9.")] = None,
 ) -> None:
     """Add a column of predictions to new rows."""
     from .predicting import run_predict
 
-    run_predict(model, file, reading, output)
+    run_predict(model, file, reading, output, interval)
 
 
 @app.command()

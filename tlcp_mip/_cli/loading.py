@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._core.errors import InputError
-from .._tables.assemble import Assembled, Roles, assemble, rename_columns, split_names
-from .._tables.options import ReadOptions
+from .._tables.assemble import Roles, assemble, rename_columns, split_names
+from .._tables.cells import is_missing
+from .._tables.options import NoRowsError, ReadOptions
 from .._tables.reader import STANDARD_INPUT, read_table, short_name, split_sheet
 from .._tables.table import Table
+from .._tables.terms import Expanded, Wishes, expand
 from .options import Inputs, Match, Reading, Words
 
 
@@ -17,27 +19,38 @@ def files_of(inputs: Inputs) -> list[str]:
     return [inputs.file, *(inputs.source or [])]
 
 
-def load(inputs: Inputs, reading: Reading) -> Assembled:
+def load(inputs: Inputs, reading: Reading, all_tasks: bool = False) -> Expanded:
     files = files_of(inputs)
     if files.count(STANDARD_INPUT) > 1:
         raise InputError("Standard input can be read only once. Give the other tables as files.")
     if inputs.task_column is None and (inputs.target is not None or inputs.sources):
         raise InputError("--target and --sources name values of --task-column. Add that, or use --source for files.")
+    if all_tasks and (inputs.task_column is None or inputs.target is not None or inputs.sources or inputs.source):
+        raise InputError("--all-tasks takes one file and its --task-column, with no --target, --sources or --source.")
     labels = [short_name(name) for name in files]
     if len(set(labels)) < len(labels):
         labels = files if len(set(files)) == len(files) else [f"{label} ({n})" for n, label in enumerate(labels, 1)]
     as_text = split_names(inputs.categorical or [], [])
-    tables = [
-        read_table(name, read_options(reading, name, files), as_text, label)
-        for name, label in zip(files, labels, strict=True)
-    ]
+    if inputs.task_column and any(map(is_missing, split_names([inputs.target or "", *(inputs.sources or [])], []))):
+        as_text.append(inputs.task_column)
+    tables, empty = list[Table](), []
+    for name, label in zip(files, labels, strict=True):
+        try:
+            tables.append(read_table(name, read_options(reading, name, files), as_text, label))
+        except NoRowsError:
+            if not tables:
+                raise
+            empty.append(f"Left out {label}: it has no rows.")
     roles = Roles(
         inputs.response, inputs.features or (), inputs.drop or (), inputs.categorical or (), inputs.task_column,
-        inputs.target, inputs.sources or (), reading.match is Match.POSITION,
+        inputs.target, inputs.sources or (), reading.match is Match.POSITION, all_tasks,
     )  # fmt: skip
     with mentioning_guesses(tables):
         rename_columns(tables, reading.rename or [])
-        return assemble(tables, roles)
+        data = assemble(tables, roles)
+    data.notes.extend(empty)
+    wishes = Wishes(inputs.log or (), inputs.squares or (), inputs.interactions or (), inputs.hierarchy)
+    return expand(data, wishes, labels[0])
 
 
 @contextlib.contextmanager
@@ -46,7 +59,12 @@ def mentioning_guesses(tables: list[Table]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        guesses = [note for table in tables for note in table.notes if "--" in note and note not in str(error)]
+        guesses = [
+            note
+            for table in tables
+            for note in table.notes
+            if "--" in note and "--keep-rows" not in note and note not in str(error)
+        ]
         raise InputError(" ".join([str(error), *guesses])) from error
 
 
@@ -84,6 +102,9 @@ def read_options(reading: Reading, file: str, files: list[str]) -> ReadOptions:
         header=last(reading.header, "--header", {"yes": True, "no": False}),
         skip_rows=int(skipped),
         missing=tuple(chosen(reading.missing, "--missing")),
+        not_missing=tuple(chosen(reading.not_missing, "--not-missing")),
+        date_order=last(reading.date_order, "--date-order", {"dmy": "dmy", "mdy": "mdy"}),
+        keep_rows=reading.keep_rows,
     )
 
 

@@ -23,6 +23,11 @@ class Tuning(StrEnum):
     CV = "cv"
 
 
+class Standardize(StrEnum):
+    AUTO = "auto"
+    COMMON = "common"
+
+
 class Method(StrEnum):
     EXACT = "exact"
     CUTOFF = "cutoff"
@@ -43,12 +48,15 @@ class Reading:
     """A value applies to every file. FILE=VALUE applies it to one."""
 
     missing: Annotated[Words, Option(metavar="[FILE=]VALUE", help="This value marks a missing one.")] = None
+    not_missing: Annotated[Words, Option(metavar="[FILE=]VALUE", help="In text, this is a level, such as NA.")] = None
     sheet: Annotated[Words, Option(metavar="[FILE=]NAME", help="The sheet of a workbook.")] = None
     encoding: Annotated[Words, Option(metavar="[FILE=]NAME", help="Such as cp1252 or gb18030.")] = None
     delimiter: Annotated[Words, Option(metavar="[FILE=]MARK", help="One character, 'tab' or 'space'.")] = None
     decimal: Annotated[Words, Option(metavar="[FILE=]MARK", help="The decimal mark: . or ,")] = None
     header: Annotated[Words, Option(metavar="[FILE=]yes|no", help="Whether the columns have names.")] = None
     skip_rows: Annotated[Words, Option(metavar="[FILE=]N", help="Rows to ignore at the top.")] = None
+    keep_rows: Annotated[bool, Option("--keep-rows", help="Skip no row as a total or a remark.")] = False
+    date_order: Annotated[Words, Option(metavar="[FILE=]dmy|mdy", help="How to read a date such as 01/02/2024.")] = None
     rename: Annotated[Words, Option(metavar="OLD=NEW", help="Rename a column in any file that has it.")] = None
     match: Annotated[Match, Option(help="How columns are matched across files.")] = Match.NAME
 
@@ -64,6 +72,10 @@ class Inputs:
     features: Annotated[Words, Option(metavar="A,B", help="Use only these columns.")] = None
     drop: Annotated[Words, Option(metavar="A,B", help="Ignore these columns.")] = None
     categorical: Annotated[Words, Option(metavar="A,B", help="Treat these columns as categories.")] = None
+    log: Annotated[Words, Option(metavar="A,B", help="Use the logarithm of these features, or of the response.")] = None
+    squares: Annotated[Words, Option(metavar="all|A,B", help="Offer these squares too.")] = None
+    interactions: Annotated[Words, Option(metavar="all|A:B,A:C", help="Offer these products too.")] = None
+    hierarchy: Annotated[bool, Option(help="A square or an interaction needs its main effects.")] = True
 
 
 @dataclass
@@ -76,6 +88,7 @@ class Modelling:
         str | None, Option(metavar="V[,V]", help="Known noise: one, or one per task. per-subset gives R's AIC and BIC.")
     ] = None
     max_dissimilarity: Annotated[float, Option(min=0, help="Leave out sources further off; inf keeps all.")] = 3.0
+    standardize: Annotated[Standardize, Option(help="common: one scale for all tasks.")] = Standardize.AUTO
     intercept: Annotated[bool, Option(help="Give each task an intercept.")] = True
     include: Annotated[Words, Option(metavar="A,B", help="These must be selected.")] = None
     exclude: Annotated[Words, Option(metavar="A,B", help="These must not be selected.")] = None
@@ -92,6 +105,20 @@ class Solving:
     gap: Annotated[float, Option(min=0, help="Accept this relative gap.")] = 0.0
     threads: Annotated[int | None, Option(min=1, help="Default: all cores.")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Spread the search over this Dask cluster.")] = None
+
+
+@dataclass
+class Outcome:
+    """What `tlcp fit` is to produce."""
+
+    method: Annotated[Method, Option(help="cutoff and approximate prove nothing, but take any size.")] = Method.EXACT
+    all_tasks: Annotated[bool, Option("--all-tasks", help="A model for every value of --task-column.")] = False
+    intervals: Annotated[bool, Option("--intervals", help="Prepare prediction intervals, by extra fits.")] = False
+    best: Annotated[int, Option(min=1, metavar="N", help="List the N best subsets.")] = 1
+    runners_up: Annotated[int, Option(min=0, metavar="N", help="Without --best, from a second solve of up to 2 s.")] = 3
+    as_json: JsonFlag = False
+    save: Annotated[str | None, Option(metavar="FILE.json", help="Save the model for tlcp predict.")] = None
+    report: ReportPath = None
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -12,16 +12,17 @@ from .options import Match, Reading
 from .output import check_outputs, tell, write_files
 
 
-def run_predict(path: str, file: str, reading: Reading, output: str | None) -> None:
+def run_predict(path: str, file: str, reading: Reading, output: str | None, level: float | None) -> None:
     check_outputs([output], [path, file])
     model, options = load_model(path), read_options(reading, file, [file])
-    if model.missing and not options.missing:
-        options = dataclasses.replace(options, missing=tuple(model.missing))
-        tell([f"As in the fit, {', '.join(model.missing)} marks a missing value (--missing '' turns that off)."])
-    table = read_table(file, options, as_text=True)
+    saved = tuple(mark for mark in model.missing if mark not in options.not_missing)
+    if saved and not options.missing:
+        options = dataclasses.replace(options, missing=saved)
+        tell([f"As in the fit, {', '.join(saved)} marks a missing value (--missing '' turns that off)."])
+    table = read_table(file, dataclasses.replace(options, is_for_prediction=True), as_text=True)
     with mentioning_guesses([table]):
         rename_columns([table], reading.rename or [])
-        frame, notes = predict_table(model, table, reading.match is Match.POSITION)
+        frame, notes = predict_table(model, table, reading.match is Match.POSITION, level)
     tell(notes)
     if output is None:
         sys.stdout.write(to_csv(frame, sys.stdout.isatty()))

@@ -3,16 +3,17 @@
 from typing import Any
 
 from .._core.errors import InputError
+from .._core.wording import listing
 from .._estimators.approximate import approximation_of
-from .._estimators.exact import TLCpRegressor
+from .._estimators.exact import ExactRegressor, TLCpRegressor
 from .._studies.compare import CAVEAT, compare
-from .._studies.lineup import default_lineup
+from .._studies.lineup import chosen_methods, default_lineup
 from .._studies.validate import validate
 from .._tables.assemble import checked_numbers, split_names
 from .._tables.options import ReadOptions
 from .._tables.reader import read_table
 from .loading import files_of, load
-from .modelling import criterion_of, fit_options
+from .modelling import criterion_of, fit_options, hierarchy_rules
 from .options import Inputs, Modelling, Reading, Solving, Words
 from .output import check_outputs, print_json, records, write_files
 
@@ -30,8 +31,9 @@ def run_validate(
     report: str | None,
 ) -> None:
     check_outputs([report], [*files_of(inputs), coefficients])
-    X, y, sources, notes = load(inputs, reading)
-    options, takes = vars(fit_options(modelling, solving, list(X.columns))), TLCpRegressor().get_params()
+    loaded = load(inputs, reading)
+    X, y, sources, notes, *_ = loaded.data
+    options, takes = vars(fit_options(modelling, solving, loaded)), TLCpRegressor().get_params()
     exact = TLCpRegressor(**{name: options[name] for name in takes})
     candidates: dict[str, Any] = {
         "cutoff": approximation_of(exact, True),
@@ -72,10 +74,16 @@ def run_compare(
     report: str | None,
 ) -> None:
     check_outputs([report], files_of(inputs))
-    X, y, sources, notes = load(inputs, reading)
-    names = split_names(methods, []) if methods else None
+    loaded = load(inputs, reading)
+    X, y, sources, notes, *_ = loaded.data
+    lineup = default_lineup(bool(sources), criterion_of(criterion), settings["time_limit"])
+    chosen = chosen_methods(lineup, split_names(methods, []) if methods else None)
+    for estimator in (one for one in chosen.values() if isinstance(one, ExactRegressor)):
+        estimator.set_params(groups=loaded.groups, constraints=hierarchy_rules(loaded))
+    if loaded.needs and (free := [name for name, one in chosen.items() if not isinstance(one, ExactRegressor)]):
+        notes.append(f"These methods are not bound by the hierarchy: {listing(free)}.")
     comparison = compare(
-        X, y, sources, methods=names, criterion=criterion_of(criterion), scheduler=scheduler, **settings
+        X, y, sources, methods=[], estimators=chosen, criterion=criterion_of(criterion), scheduler=scheduler, **settings
     )
     comparison.notes[:0] = notes
     if as_json:
@@ -97,11 +105,12 @@ def run_compare(
 
 
 def _read_coefficients(file: str) -> dict[str, float]:
-    table = read_table(file, ReadOptions())
+    table = read_table(file, ReadOptions(keep_rows=True))
     if len(table.names) != 2:
         raise InputError(
             f"{table.label} has {len(table.names)} columns. Give two: the feature's name and its coefficient."
         )
+    table.levels[table.names[0]] = table.words(table.names[0])
     names, values = (
         table.values(table.names[0], as_text=True),
         checked_numbers(table.values(table.names[1]), table.label),

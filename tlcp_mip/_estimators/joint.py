@@ -68,7 +68,7 @@ class JointTLCpRegressor(ExactRegressor):
         self.tasks_, is_feature = np.array(joint.names, dtype=object), np.ones(len(coding.input_of), dtype=bool)
         if joint.column is not None:
             position = coding.names.index(joint.column)
-            keys = pd.DataFrame(X).iloc[:, position].drop_duplicates()
+            keys = pd.DataFrame(X if isinstance(X, pd.DataFrame) else np.asarray(X)).iloc[:, position].drop_duplicates()
             value_of = dict(zip(level_names(keys)[::-1], keys.iloc[::-1], strict=True))
             self.tasks_ = pd.Series([value_of[name] for name in joint.names]).to_numpy()
             is_feature = coding.input_of != position

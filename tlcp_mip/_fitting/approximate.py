@@ -45,12 +45,12 @@ def fit_approximate(data: Data, options: Options) -> Fitted:
         short = [
             task for task in ready.tasks if _lacks_rows(task, bool(options.fit_intercept), ready.noise is not None)
         ]
-        if short and ready.noise is None:
+        if short and ready.noise is None and short[0] is ready.tasks[0]:
             raise InputError(
                 f"There are too few rows in {listing(task.label for task in short)} to estimate the noise with "
                 f"{features:,} features. Give noise_variance (--noise-variance), or use the exact method."
             )
-        found = (_project if short else _orthogonalise)(ready, options, price)
+        found = (_project if short and ready.noise is not None else _orthogonalise)(ready, options, price)
     support = np.flatnonzero(found.coef.any(axis=0))
     result = Result(
         status=Status.APPROXIMATE,

@@ -60,18 +60,29 @@ def prepare_coded(coded: Coded, options: Options) -> Ready:
     if isinstance(options.standardize, str) and options.standardize != "common":
         raise InputError(f"standardize is {options.standardize!r}. Pass True, False or 'common'.")
     notes, centre, noise = list(coded.notes), bool(options.fit_intercept), None
-    given = prepare(coded.rows, centre, bool(options.standardize), notes)
+    large = _with_enough_rows(coded.rows, notes)
+    given = prepare([coded.rows[t] for t in large], centre, bool(options.standardize), notes)
     usable = _with_varying_responses(given, notes)
     if options.standardize == "common":
         scales = Scales([given[t].task for t in usable], np.array([given[t].units for t in usable]), centre)
         for t, multipliers in zip(usable, scales.common(), strict=True):
             given[t] = given[t].rescaled(multipliers)
     if options.noise_variance is not None and not is_per_subset(options.criterion, options.noise_variance):
-        noise = positive_per_task(options.noise_variance, len(given), "noise_variance")
+        noise = positive_per_task(options.noise_variance, len(coded.rows), "noise_variance")[large]
         noise = noise / [task.variance_unit for task in given]
     if not given[0].task.y.any():
         noise = np.ones(len(given))  # any level gives the same empty model
     return Ready(coded.coding, [given[t] for t in usable], None if noise is None else noise[usable], notes)
+
+
+def _with_enough_rows(tasks: list[Rows], notes: list[str]) -> list[int]:
+    counts = [len(rows.y) if rows.weights is None else np.count_nonzero(rows.weights) for rows in tasks]
+    notes += [
+        f"Left out {tasks[t].label}: it has one row, and a source needs two."
+        for t in range(1, len(tasks))
+        if counts[t] < 2
+    ]
+    return [t for t, count in enumerate(counts) if not t or count > 1]
 
 
 def _with_varying_responses(tasks: list[Prepared], notes: list[str]) -> list[int]:

@@ -37,7 +37,8 @@ def fit_exact(data: Data, options: Options) -> Fitted:
         fitted = select(code(data, options), options, monitor.nested(share=0.5 if options.intervals else 1))
         if options.intervals:
             fitted = with_intervals(fitted, code(data, options), select, monitor)
-    return dataclasses.replace(fitted, response=data.response, seconds_left=monitor.remaining)
+    stopped = Status.INTERRUPTED in (fitted.result.status, monitor.stopped if options.intervals else None)
+    return dataclasses.replace(fitted, response=data.response, seconds_left=monitor.remaining, was_interrupted=stopped)
 
 
 def _select(coded: Coded, options: Options, monitor: Monitor) -> Fitted:

@@ -44,6 +44,7 @@ class Fitted:
     seconds_left: float = math.inf  # of the time limit
     joint: Joint | None = None
     intervals: Intervals | None = None
+    was_interrupted: bool = False  # in the solve, or later
 
     @property
     def problem(self) -> Problem | None:

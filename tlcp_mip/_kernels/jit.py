@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import intrinsic
 
 from .cache import cache_folder
 
@@ -38,8 +40,21 @@ def inlined(function: _Function) -> _Function:
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def vector_loop(generate: Callable[..., Any], plain: Callable[..., Any]) -> Any:
+    """A helper that writes its own machine code, and what stands in for it under NUMBA_DISABLE_JIT."""
+    return plain if numba.config.DISABLE_JIT else intrinsic(generate)
+
+
+def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype[np.void]:
+    """Kernels read fields as attributes, which plain Python allows only on NumPy's own records."""
+    dtype = np.dtype(fields, align=align)
+    return np.dtype((np.record, dtype)) if numba.config.DISABLE_JIT else dtype
+
+
 def _compiled(function: _Function, **options: bool) -> _Function:
     """It is cached on disk if some folder is writable. Helpers are too, so that a later kernel can reuse them."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, np.errstate(all="ignore")(function))  # as silent as compiled arithmetic
     folder = cache_folder()
     # Numba reads this setting once, as it wraps the function.
     users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)

@@ -8,13 +8,13 @@ import numpy as np
 from .._core.arrays import Floats, Ints, Mask, Records
 from .._core.rules import FREE, IN, OUT
 from .dependence import IMPRECISE, INDEPENDENT, Nulls, move_variable, retire
-from .jit import helper
+from .jit import helper, record_type
 from .linalg import sweep
 
 # Aims.goal: the root's tilts only; also fix units there; also branch; branch on a relaxation, and so rank nothing.
 TUNE, FIX, PROVE, RELAX = 0, 1, 2, 3
 
-HEAD = np.dtype(
+HEAD = record_type(
     [
         ("value", float),  # what every selection of the node pays, at the least
         ("bound", float),
@@ -24,7 +24,7 @@ HEAD = np.dtype(
         ("extra_passes", np.int64),  # over the tilts, still to come
     ]
 )
-PROGRESS = np.dtype(
+PROGRESS = record_type(
     [
         ("oldest", np.int64),  # the open nodes are those from here up to `end`, modulo the slots
         ("end", np.int64),

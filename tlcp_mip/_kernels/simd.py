@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from .._core.arrays import Floats
+from .jit import vector_loop
 
 LANES = 4
 
@@ -67,4 +67,8 @@ def _add_rows(_: Any, out: Any, row: Any, source: Any, first: Any, factors: Any,
     return types.void(out, types.intp, source, types.intp, factors, types.intp), generate
 
 
-add_rows: Any = intrinsic(_add_rows)
+def _add_rows_plainly(out: Floats, row: int, source: Floats, first: int, factors: Any, length: int) -> None:
+    out[row, :length] += np.dot(factors, source[first : first + len(factors), :length])
+
+
+add_rows = vector_loop(_add_rows, _add_rows_plainly)

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
+from .._core.arrays import Singles
+from .jit import vector_loop
 from .simd import broadcast
 
 LANES = 16  # two registers, whose sums do not wait for each other
@@ -65,5 +67,12 @@ def _subtract(_: Any, matrix: Any, row: Any, vector: Any, start: Any, end: Any, 
     return types.void(matrix, types.intp, vector, types.intp, types.intp, types.float64), generate
 
 
-dot: Any = intrinsic(_dot)
-subtract: Any = intrinsic(_subtract)
+def _dot_plainly(matrix: Singles, row: int, vector: Singles, start: int, end: int) -> Any:
+    return matrix[row, start:end].astype(float) @ vector[start:end]
+
+
+def _subtract_plainly(matrix: Singles, row: int, vector: Singles, start: int, end: int, factor: float) -> None:
+    vector[start:end] -= np.float32(factor) * matrix[row, start:end]
+
+
+dot, subtract = vector_loop(_dot, _dot_plainly), vector_loop(_subtract, _subtract_plainly)

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask, Records
 from .._core.rules import FREE, IN, OUT, Rules
-from .jit import helper, inlined, kernel
+from .jit import helper, inlined, kernel, record_type
 from .propagation import INFEASIBLE, propagate
 from .singles import dot, subtract
 from .wide_relaxation import Columns, Relaxed, gain, sweep_units
 
-LEVEL = np.dtype(
+LEVEL = record_type(
     [
         ("free", np.int64),  # units
         ("inside", np.int64),  # units
@@ -27,7 +27,7 @@ LEVEL = np.dtype(
         ("price", float),  # what the relaxation charges for a column
     ]
 )
-DIVE = np.dtype(
+DIVE = record_type(
     [
         ("oldest", np.int64),  # the open nodes are the levels from here up to `end`
         ("end", np.int64),

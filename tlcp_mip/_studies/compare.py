@@ -16,7 +16,7 @@ from .._core.rules import whole_number
 from .._core.wording import counted, listing, printable
 from .._model.text_tables import frame_table
 from .._tuning.criteria import feature_price
-from .lineup import default_lineup
+from .lineup import chosen_methods, default_lineup
 from .splits import Sample, load_kernels, shuffled_rows, status_of, train
 from .workers import run_all
 
@@ -151,9 +151,7 @@ def compare(
             f"The target's {rows} rows do not give {train_rows} to train on and some to test. Ask for fewer."
         )
     lineup = default_lineup(bool(data.sources), criterion, time_limit)
-    if unknown := [name for name in methods or () if name not in lineup]:
-        raise InputError(f"There is no method {unknown[0]!r}. Choose from: {listing(lineup)}.")
-    chosen = {name: lineup[name] for name in (lineup if methods is None else methods)} | dict(estimators or {})
+    chosen = chosen_methods(lineup, methods) | dict(estimators or {})
     if not chosen:
         raise InputError("There is nothing to compare. Name some methods or estimators.")
     job = _Job(data, chosen, train_rows, test_rows, whole_number(random_state, "random_state", 0))

@@ -1,5 +1,6 @@
 """The methods that `compare` runs by default."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,8 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold
 
 from .._core.arrays import Floats
+from .._core.errors import InputError
+from .._core.wording import listing
 from .._estimators.approximate import ApproximateTLCpRegressor
 from .._estimators.exact import CpRegressor, TLCpRegressor
 from .._fitting.prepare import Rows, prepare
@@ -55,3 +58,9 @@ def default_lineup(has_sources: bool, criterion: str | float, time_limit: float 
         "cutoff": lineup["cutoff"],
         "lasso": lineup["lasso"],
     }
+
+
+def chosen_methods(lineup: dict[str, Any], names: Sequence[str] | None) -> dict[str, Any]:
+    if unknown := [name for name in names or () if name not in lineup]:
+        raise InputError(f"There is no method {unknown[0]!r}. Choose from: {listing(lineup)}.")
+    return {name: lineup[name] for name in (lineup if names is None else names)}

@@ -1,6 +1,5 @@
 """From tables as read to a target and its sources: match columns, judge them, and drop incomplete rows."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._columns.kinds import Kind, holds_numbers, kind_of, level_name, level_names
+from .._columns.dates import Trend, date_order, read_dates
+from .._columns.kinds import holds_numbers, kind_of, level_name, level_names
 from .._columns.matching import find_column, match_columns
 from .._core.errors import InputError
 from .._core.wording import counted, folded, listing
+from .features import column_kind, mostly_empty, near_copy_notes, usable
+from .levels import settle_levels
 from .table import Table
 
-_IDENTIFIER = re.compile(
-    r"(?i:(?:.*[ _.-])?(?:id|no\.?|nr\.?|number|key)|id[ _.-].*|index|row|#|rownames)|.*[a-z]I[dD]"
-)
-_DATE_NAME = re.compile(r"(?i:(?:.*[ _.-])?(?:date|datum|timestamp)(?:[ _.-].*)?)|.*[a-z]Date")
+_FEWEST_ROWS = 2
 _Task = tuple[pd.DataFrame, pd.Series]
 
 
@@ -32,6 +31,7 @@ class Roles(NamedTuple):
     target: str | None = None
     sources: Sequence[str] = ()
     by_position: bool = False
+    all_tasks: bool = False
 
 
 class Assembled(NamedTuple):
@@ -39,6 +39,8 @@ class Assembled(NamedTuple):
     y: pd.Series
     sources: dict[str, _Task]
     notes: list[str]
+    trends: dict[str, Trend]  # the columns that were dates, and now count days
+    task_column: str | None  # if X has one, for a joint fit
 
 
 def split_names(values: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -66,6 +68,7 @@ def rename_columns(tables: Sequence[Table], renames: Sequence[str]) -> None:
         if len(set(names)) < len(names):
             raise InputError(f"--rename would give two columns of {table.label} one name. Choose another.")
         table.frame = table.frame.set_axis(names, axis=1)
+        table.unnamed = {name for name in table.unnamed if name in names}
 
 
 def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
@@ -80,31 +83,98 @@ def assemble(tables: Sequence[Table], roles: Roles) -> Assembled:
     listed, categorical = named(roles.features, "--features"), set(named(roles.categorical, "--categorical"))
     unwanted = {response, splitter, *named(roles.drop, "--drop")}
     features = [name for name in dict.fromkeys(listed or names) if name not in unwanted]
+    categorical |= {name for name in features if _is_coded(first, name)}
+    asked_for = {*listed, *categorical}
+    _settle_levels(tables, features, categorical, roles.by_position, notes)
     columns = {name: first.values(name, name in categorical) for name in [response, *features]}
-    features = _without_clutter(first, columns, features, {*listed, *categorical}, notes)
-    wanted = [response, *features]
+    kinds = {name: column_kind(first, columns[name], name in asked_for) for name in features}
+    features = _some_left(usable(kinds, notes), first, notes)
+    wanted, dated = [response, *features], [name for name in features if kinds[name] == "trend"]
     tasks = {first.label: pd.DataFrame({name: columns[name] for name in wanted}, copy=False)}
     for table in tables[1:]:
         theirs = _matched(first, table, wanted, roles.by_position, notes)
         values = {name: table.values(other, name in categorical) for name, other in zip(wanted, theirs, strict=True)}
         tasks[table.label] = pd.DataFrame(values, copy=False)
+    trends = {name: _count_days(name, tables, list(tasks.values()), notes) for name in dated}
     if splitter is not None:
-        tasks = _split_tasks(tasks.pop(first.label), first.values(splitter, as_text=True), roles, notes) | tasks
+        settle_levels([(first, splitter)], True, notes, named=split_names([roles.target or "", *roles.sources], []))
+        keys = first.values(splitter, as_text=True)
+        if roles.all_tasks:
+            tasks[first.label][splitter] = keys
+        else:
+            tasks = _split_tasks(tasks.pop(first.label), keys, roles, notes) | tasks
 
-    texts = {
-        name
-        for frame in tasks.values()
-        for name, dtype in frame.dtypes.items()
-        if not pd.api.types.is_numeric_dtype(dtype)
-    }
-    categorical |= {
-        name for name in texts - {response} if kind_of([frame[name] for frame in tasks.values()]) != "number"
-    }
-    pairs = {}
-    for label, frame in tasks.items():
-        frame = _complete_rows(_typed(frame, label, categorical - {response}, response), label, notes)
-        pairs[label] = (frame[features], frame[response])
-    return Assembled(*pairs.pop(next(iter(pairs))), pairs, [note for table in tables for note in table.notes] + notes)
+    is_marked = any(table.options.missing for table in tables)
+    if sparse := mostly_empty(list(tasks.values()), response, {*asked_for, str(splitter)}, is_marked):
+        notes.append(
+            f"Left out as mostly empty, to keep the rows: {listing(sparse)}. Name one in --features to use it."
+        )
+        features = _some_left([name for name in features if name not in sparse], first, notes)
+        tasks = {label: frame.drop(columns=sparse) for label, frame in tasks.items()}
+    task_column = splitter if roles.all_tasks else None
+    categorical |= _text_columns(list(tasks.values())) | ({task_column} if task_column else set())
+    (X, y), sources = _complete_tasks(tasks, categorical - {response}, response, notes)
+    notes = [*(note for table in tables for note in table.notes), *notes, *near_copy_notes(X, y)]
+    return Assembled(X, y, sources, notes, {name: trends[name] for name in dated if name in features}, task_column)
+
+
+def _is_coded(table: Table, name: str) -> bool:
+    """A file with types may declare numbers to be categories."""
+    is_declared = table.is_typed and isinstance(table.frame[name].dtype, pd.CategoricalDtype)
+    return is_declared and holds_numbers(table.values(name))
+
+
+def _settle_levels(
+    tables: Sequence[Table], features: list[str], categorical: set[str], by_position: bool, notes: list[str]
+) -> None:
+    first = tables[0]
+    partners = [
+        dict(zip(map(folded, first.names if by_position else table.names), table.names, strict=False))
+        for table in tables[1:]
+    ]
+    for name in (name for name in features if not holds_numbers(first.frame[name])):
+        others = [
+            (table, own[folded(name)]) for table, own in zip(tables[1:], partners, strict=True) if folded(name) in own
+        ]
+        settle_levels([(first, name), *others], name in categorical, notes)
+
+
+def _some_left(features: list[str], table: Table, notes: list[str]) -> list[str]:
+    if not features:
+        cause = f"{table.label} has no usable feature besides the response."
+        raise InputError(" ".join([cause, *notes, "Check the file, --features and --drop."]))
+    return features
+
+
+def _count_days(name: str, tables: Sequence[Table], frames: list[pd.DataFrame], notes: list[str]) -> Trend:
+    """In each frame, replace the dates by the days since the first file's earliest."""
+    for table, frame in zip(tables, frames, strict=True):
+        order = table.options.date_order or date_order(frame[name], table.label)
+        frame[name] = read_dates(frame[name], order, table.label)
+        if table is tables[0]:
+            trend = Trend(frame[name].min().date().isoformat(), order)
+        frame[name] = trend.days(frame[name], table.label)
+    notes.append(f"{name} is a trend, in days since {trend.origin}.")
+    return trend
+
+
+def _text_columns(frames: list[pd.DataFrame]) -> set[str]:
+    is_numeric = pd.api.types.is_numeric_dtype
+    texts = {name for frame in frames for name, dtype in frame.dtypes.items() if not is_numeric(dtype)}
+    return {name for name in texts if kind_of([frame[name] for frame in frames]) != "number"}
+
+
+def _complete_tasks(
+    frames: dict[str, pd.DataFrame], categorical: set[str], response: str, notes: list[str]
+) -> tuple[_Task, dict[str, _Task]]:
+    tasks: dict[str, _Task] = {}
+    for label, frame in frames.items():
+        frame = _complete_rows(_typed(frame, label, categorical, response), label, notes, is_needed=not tasks)
+        if tasks and len(frame) < _FEWEST_ROWS:
+            notes.append(f"Left out {label}: it has {counted(len(frame), 'complete row')}, and a source needs two.")
+        else:
+            tasks[label] = (frame.iloc[:, 1:], frame[response])
+    return tasks.pop(next(iter(tasks))), tasks
 
 
 def checked_numbers(values: pd.Series, label: str, remedy: str = "") -> pd.Series:
@@ -133,43 +203,6 @@ def _typed(frame: pd.DataFrame, label: str, categorical: set[str], response: str
         for name, values in frame.items()
     }
     return pd.DataFrame(columns, copy=False)
-
-
-def _without_clutter(
-    table: Table, columns: dict[str, pd.Series], features: list[str], asked_for: set[str], notes: list[str]
-) -> list[str]:
-    kinds = {name: _clutter(columns[name], name in table.unnamed, name in asked_for) for name in features}
-    for kind, plural in (("date", "dates"), ("identifier", "identifiers"), ("empty", "empty")):
-        if found := [name for name in features if kinds[name] == kind]:
-            notes.append(f"Left out as {plural}: {listing(found)}.")
-    kept = [name for name in features if kinds[name] in ("number", "category")]
-    if not kept:
-        raise InputError(
-            " ".join(
-                [
-                    f"{table.label} has no usable feature besides the response.",
-                    *notes,
-                    "Check the file, --features and --drop.",
-                ]
-            )
-        )
-    return kept
-
-
-def _clutter(values: pd.Series, unnamed: bool, asked_for: bool) -> Kind | str:
-    name = str(values.name)
-    if values.first_valid_index() is None:
-        return "empty"
-    if not holds_numbers(values):
-        kind = kind_of([values])
-        return "category" if asked_for and kind == "identifier" else kind
-    if not asked_for and _DATE_NAME.fullmatch(name) and values.min() > 10_000:  # 20240131, or a serial number
-        return "date"
-    if not asked_for and (unnamed or _IDENTIFIER.fullmatch(name)):
-        present = values.dropna()
-        if (present % 1 == 0).all() and (present.is_unique or name.lower().endswith("id")):
-            return "identifier"
-    return "number"
 
 
 def _matched(first: Table, table: Table, wanted: list[str], by_position: bool, notes: list[str]) -> list[str]:
@@ -209,7 +242,9 @@ def _split_tasks(frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list
         return str(key)
 
     if roles.target is None:
-        raise InputError(f"--task-column needs --target. The values of {keys.name} are: {listing(groups, 30)}.")
+        raise InputError(
+            f"--task-column needs --target, or --all-tasks. The values of {keys.name} are: {listing(groups, 30)}."
+        )
     target = find(roles.target, "--target")
     sources = [find(value, "--sources") for value in split_names(roles.sources, list(groups))]
     if target in sources:
@@ -219,7 +254,7 @@ def _split_tasks(frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list
     }
 
 
-def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str], is_needed: bool) -> pd.DataFrame:
     missing = frame.isna()
     incomplete = missing.any(axis=1)
     if not incomplete.any():
@@ -232,7 +267,7 @@ def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.Data
         ),
         40,
     )
-    if incomplete.all():
+    if incomplete.all() and is_needed:
         raise InputError(
             f"Every row of {label} has a missing value, in: {where}. Use --drop on such columns, or check --missing."
         )
@@ -240,7 +275,7 @@ def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str]) -> pd.Data
         f"{label}: dropped {incomplete.sum():,} of {counted(len(frame), 'row')} for missing values in {where}."
     )
     alone = missing[missing.sum(axis=1) == 1].sum()  # the rows that each column costs by itself
-    if alone.max() > (~incomplete).sum():
+    if alone.max() > (~incomplete).sum() > 0:
         warnings.warn(
             f"{label} loses {alone.max():,} of {len(frame):,} rows to gaps in {alone.idxmax()} alone. "
             "If that is not the response, --drop it to keep them.",

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import Any
 
 from .._core.errors import InputError
 
@@ -25,6 +26,23 @@ _CODE_PAGES = [
     "cp1255",
     "cp1256",
 ]
+
+
+STRAY_BYTES = "tlcp_mip.stray_bytes"
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_cp1252)
+
+
+def is_mostly_utf8(data: bytes) -> bool:
+    """Text in a code page is seldom valid UTF-8, and hardly ever for a whole cell."""
+    cells = [cell.decode("utf-8", "replace") for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii()]
+    whole = sum(not letter.isascii() for cell in cells if "\ufffd" not in cell for letter in cell)
+    return whole >= sum(cell.count("\ufffd") for cell in cells)
 
 
 def unicode_encoding(head: bytes, label: str) -> str:

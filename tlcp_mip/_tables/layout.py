@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .._columns.kinds import level_name
-from .._core.errors import InputError
 from .._core.wording import counted
 from .cells import is_blank, is_missing, is_number
-from .options import ReadOptions
+from .options import NoRowsError, ReadOptions
 
 _SAMPLE_CELLS = 20_000
 _Row = Sequence[Any]
@@ -65,7 +64,7 @@ class _Body:
 def find_layout(rows: Sequence[_Row], options: ReadOptions, label: str) -> Layout:
     filled = [index for index in range(options.skip_rows, len(rows)) if not all(map(is_blank, rows[index]))]
     if not filled:
-        raise InputError(f"{label} holds no data. Check the file, or --sheet and --skip-rows.")
+        raise NoRowsError(f"{label} holds no data. Check the file, or --sheet and --skip-rows.")
     body = _Body([rows[index] for index in filled[len(filled) // 2 :]])
     header = _header_row(rows, filled, body, options.header)
     if header is None:

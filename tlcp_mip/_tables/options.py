@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._columns.coding import MAX_CELLS
+from .._columns.dates import DateOrder
 from .._core.errors import InputError
 
 MAX_BYTES = 8 * 2**30
@@ -22,6 +23,14 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int = 0
     missing: tuple[str, ...] = ()
+    not_missing: tuple[str, ...] = ()
+    date_order: DateOrder | None = None
+    keep_rows: bool = False
+    is_for_prediction: bool = False  # then a row is skipped only if it cannot be data
+
+
+class NoRowsError(InputError):
+    """The table has a header at most."""
 
 
 def require_size(label: str, rows: int, columns: int, cells: int = MAX_CELLS) -> None:

@@ -6,35 +6,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.dates import date_order, read_dates
 from .._columns.matching import match_columns
 from .._core.errors import InputError
 from .._core.wording import counted, listing, printable
 from .._model.model import FittedModel
 from .assemble import checked_numbers
 from .cells import is_number
+from .levels import keep_levels
 from .table import Table
 
 
-def predict_table(model: FittedModel, table: Table, by_position: bool) -> tuple[pd.DataFrame, list[str]]:
-    """The table's rows in their order, with a last column of predictions, and notes."""
-    notes, names = table.notes, table.names
-    if by_position:
-        if len(names) != len(model.columns):
-            raise InputError(
-                f"To match by position, {table.label} must have exactly the {len(model.columns)} features of the fit, "
-                f"but it has {len(names)} columns. Name them in a header, or with --rename OLD=NEW."
-            )
-        theirs = [names[model.columns.index(name)] for name in model.selected]
-    else:
-        theirs = [names[j] for j in match_columns(model.selected, names, table.label, "Use --rename OLD=NEW.")]
-        if not table.has_header:
-            notes.append("Without a header, the columns must stand exactly where they stood in the fitted file.")
-    inputs, output = pd.DataFrame(index=table.frame.index), table.frame.copy()
-    for term, name in zip(model.terms, theirs, strict=True):
-        values = table.values(name, as_text=term.categories is not None)
-        inputs[term.name] = values if term.categories else checked_numbers(values, table.label)
-        if term.categories is None:
-            output[name] = inputs[term.name].astype(object).where(values.notna(), output[name])
+def predict_table(
+    model: FittedModel, table: Table, by_position: bool, level: float | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table's rows in their order, then the predictions and, with a `level`, their intervals; and notes."""
+    notes, output = table.notes, table.frame.copy()
+    inputs = pd.DataFrame(index=table.frame.index)
+    known = {term.name: term.categories.known for term in model.terms if term.categories} | model._recipe.levels
+    known |= {} if model.task_column is None else {model.task_column: model.tasks}
+    for column, name in zip(model._inputs, _their_names(model, table, by_position), strict=True):
+        if column in known:
+            keep_levels(table, name, known[column])
+            inputs[column] = table.values(name, as_text=True)
+        elif column in model._recipe.trends:
+            values, fitted_order = table.values(name, as_text=True), model._recipe.trends[column].order
+            order = table.options.date_order or date_order(values, table.label, otherwise=fitted_order)
+            inputs[column] = read_dates(values, order, table.label)
+        else:
+            inputs[column] = values = checked_numbers(table.values(name), table.label)
+            output[name] = values.astype(object).where(values.notna(), output[name])
     missing = inputs.isna()
     complete = ~missing.any(axis=1).to_numpy(dtype=bool)
     if not complete.all():
@@ -43,14 +44,32 @@ def predict_table(model: FittedModel, table: Table, by_position: bool) -> tuple[
         notes.append(
             f"No prediction for {counted(int((~complete).sum()), 'row')} with missing values in {where}: row {rows}."
         )
-    prediction = np.full(len(inputs), np.nan)
+    headings = ["prediction"] if level is None else ["prediction", "lower", "upper"]
+    added = np.full((len(inputs), len(headings)), np.nan)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        prediction[complete] = model.predict(inputs[complete])
-    heading = "prediction"
-    while heading in names:
-        heading += "_new"
-    return output.assign(**{heading: prediction}), [*notes, *(str(warning.message) for warning in caught)]
+        added[complete, 0] = model.predict(inputs[complete])
+        if level is not None:
+            added[complete, 1:] = model.predict_interval(inputs[complete], level)
+    for heading, values in zip(headings, added.T, strict=True):
+        while heading in output:
+            heading += "_new"
+        output[heading] = values
+    return output, [*notes, *dict.fromkeys(str(warning.message) for warning in caught)]
+
+
+def _their_names(model: FittedModel, table: Table, by_position: bool) -> list[str]:
+    names = table.names
+    if not by_position:
+        if not table.has_header:
+            table.notes.append("Without a header, the columns must stand exactly where they stood in the fitted file.")
+        return [names[j] for j in match_columns(model._inputs, names, table.label, "Use --rename OLD=NEW.")]
+    if len(names) != len(model.columns):
+        raise InputError(
+            f"To match by position, {table.label} must have exactly the {len(model.columns)} features of the fit, "
+            f"but it has {len(names)} columns. Name them in a header, or with --rename OLD=NEW."
+        )
+    return [names[model.columns.index(name)] for name in model._inputs]
 
 
 def to_csv(frame: pd.DataFrame, for_terminal: bool) -> str:

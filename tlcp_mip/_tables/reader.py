@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from typing import IO
 
+from .._columns.kinds import level_names
 from .._core.errors import InputError
 from .layout import Layout
 from .options import MAX_BYTES, ReadOptions, require_size
@@ -90,4 +91,14 @@ def _read_parquet(file: IO[bytes], label: str, options: ReadOptions) -> Table:
     except pyarrow.ArrowException as error:
         raise InputError(f"{label} cannot be read as Parquet ({error}). Save it again.") from error
     names = ["" if name.startswith("__index_level_") else " ".join(name.split()) for name in table.column_names]
-    return make_table(frame, Layout(names, 0, len(names), []), label, options, ".")
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    coded = {column.get("field_name") for column in described if column.get("pandas_type") == "categorical"}
+    notes = []
+    for position, field in enumerate(table.schema):
+        if field.name in coded:  # Parquet itself keeps only categories of text
+            frame.isetitem(position, level_names(frame.iloc[:, position]).astype("category"))
+        elif pyarrow.types.is_duration(field.type):
+            frame.isetitem(position, frame.iloc[:, position].dt.total_seconds())
+            notes.append(f"{label}: read the durations in {names[position]} as seconds.")
+    found = make_table(frame, Layout(names, 0, len(names), notes), label, options, ".")
+    return dataclasses.replace(found, is_typed=True)

@@ -14,7 +14,7 @@ from .._core.wording import counted, listing
 from .cells import MISSING_NUMBER, decimal_evidence, is_missing, is_number, to_number
 from .clutter import empty_cells, summary_rows
 from .layout import Layout
-from .options import ReadOptions
+from .options import NoRowsError, ReadOptions
 
 _WITH_UNIT = re.compile(r"(?P<number>[-+−]?[\d.,' ]*\d)(?P<unit> [^\d\s.,-]\S{0,11}|°[CF]?)")
 
@@ -30,10 +30,18 @@ class Table:
     has_header: bool = True
     unnamed: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    is_typed: bool = False  # the format has types and nulls of its own
+    levels: dict[str, set[str]] = field(default_factory=dict)  # by column, the words that only look missing
 
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
+
+    def words(self, name: str) -> set[str]:
+        """The column's distinct cells of text."""
+        cells = self.frame[name]
+        distinct = () if holds_numbers(cells) else cells.unique()
+        return {cell.strip() for cell in distinct if isinstance(cell, str) and (self.is_typed or cell.strip())}
 
     def values(self, name: str, as_text: bool = False) -> pd.Series:
         """Numbers if most cells are, with any others left as text. Missing values become NaN."""
@@ -44,7 +52,8 @@ class Table:
             return cells.mask(cells.isin(marked)) if markers else cells
         # Each distinct cell is looked at once. Code -1, a missing cell, picks the NaN at the end.
         codes, found = pd.factorize(cells)
-        distinct = [_trimmed(cell, markers) for cell in found] + [np.nan]
+        levels = self.levels.get(name, set())
+        distinct = [_trimmed(cell, markers, levels) for cell in found] + [np.nan]
         distinct = distinct if as_text else self._without_unit(name, distinct)
         numeric = np.array([not is_missing(cell) and is_number(cell) for cell in distinct])
         absent = np.array([is_missing(cell) or str(cell).lower() in MISSING_NUMBER for cell in distinct])
@@ -79,9 +88,9 @@ class Table:
         )
 
 
-def _trimmed(cell: Any, markers: set[str]) -> Any:
+def _trimmed(cell: Any, markers: set[str], levels: set[str]) -> Any:
     cell = cell.strip() if isinstance(cell, str) else cell
-    return np.nan if is_missing(cell) or str(cell).lower() in markers else cell
+    return np.nan if (is_missing(cell) and cell not in levels) or str(cell).lower() in markers else cell
 
 
 def _converted(cell: Any, decimal: str) -> Any:
@@ -97,12 +106,13 @@ def make_table(frame: pd.DataFrame, layout: Layout, label: str, options: ReadOpt
     empty, given, notes = empty_cells(frame), layout.names or [""] * frame.shape[1], list(layout.notes)
     columns = np.flatnonzero(np.not_equal(given, "") | ~empty.all(axis=0)).tolist()
     rows = np.asarray(~empty.all(axis=1))
-    summaries = dict(sorted(summary_rows(frame, empty).items()))
+    found = {} if options.keep_rows else summary_rows(frame, empty, decimal or ".", not options.is_for_prediction)
+    summaries = dict(sorted(found.items()))
     if summaries:
         named = listing(f"{frame.index[position]} ({start.strip()[:30]})" for position, start in summaries.items())
-        notes.append(f"{label}: skipped as totals or remarks, not data: row {named}.")
+        notes.append(f"{label}: skipped as totals or remarks, not data: row {named} (--keep-rows overrules).")
     if not rows.any():
-        raise InputError(f"{label} has no rows of data. Check the file, or --sheet and --skip-rows.")
+        raise NoRowsError(f"{label} has no rows of data. Check the file, or --sheet and --skip-rows.")
     inside = slice(rows.argmax(), len(rows) - rows[::-1].argmax())
     if len(columns) == 1:
         rows[inside] = True  # with one column, an empty row is a missing value

@@ -18,11 +18,13 @@ from .least_squares import RANK_TOLERANCE
 
 _OUTLIER_RATIO = 4.0  # of a task's τ² to the common one
 _OUTLIER_DEVIANCE = 10.8  # χ² with one degree of freedom at 0.001
+_LONE_TARGET_DEVIANCE = 5.4  # at 0.01, one-sided
 _LOG_RANGE = 16.0  # how far a log variance may move from the data's own scale
 # Lower limits on a noise variance, as shares of the response's mean square.
 _NOISE_FLOOR = 1e-10
 _INTERPOLATION_FLOOR = 1e-2  # with no spare rows, a zero residual says nothing about the noise
-_NOISE_SPREAD = 0.25  # of log σ_t² among tasks that are alike
+_NOISE_SPREAD = 0.2  # of log σ_t² among tasks that are alike
+_MOST_NOISE_COST = 6.0  # in deviance, for one task that is not
 _MOST_STEPS = 200
 _FLAT_SLOPE = 1e-2  # leaves about 1e-4 of deviance to gain
 
@@ -97,11 +99,16 @@ class Evidence:
         root = invert_triangle(factor[:-1, :-1])
         return factor, root, root @ factor[:-1, -1]
 
-    def expected_squares(self, variances: Variances) -> Floats:
-        """The posterior mean of each w_0j², for several tasks whose features are not rotated."""
+    def coefficients(self, variances: Variances) -> tuple[Floats, Floats]:
+        """The posterior mean and variance of each w_tj, for several tasks whose features are not rotated."""
         noise, deviation, shared = variances
-        _, root, mean = self._posterior(noise[:, None] + deviation[:, None] * self.singular**2, shared)
-        return mean**2 + squared_norms(root)
+        spread = noise[:, None] + deviation[:, None] * self.singular**2
+        _, root, mean = self._posterior(spread, shared)
+        gain = deviation[:, None] * self.singular / spread
+        own_share, residual = gain * self.singular, self.rotated - self.singular * (self.right @ mean)
+        through = root - self.right.mT @ (own_share[:, :, None] * (self.right @ root))
+        left = deviation[:, None] * (1 - np.einsum("ti,tij->tj", own_share, self.right**2))
+        return mean + np.einsum("ti,tij->tj", gain * residual, self.right), squared_norms(through) + left
 
     def maximise(
         self, lowest_noise: Floats, known_noise: Floats | None, near: Maximum | None = None, has_target: bool = True
@@ -121,7 +128,7 @@ class Evidence:
         start = np.concatenate([np.log(self.power / 2), [scale - 1, scale - 2], np.zeros(count)])
         own, is_target = np.zeros(count, dtype=bool), (np.arange(count) == 0) & has_target
         best = self._descend(start, bounds, own, pull=0)
-        if count > 2:
+        if count > 2 or self._noise_is_alike:
             # Hold the noise at each task's own estimate, or a far-off task is explained as a noisy one.
             held = bounds.copy()
             held[:count] = np.clip(np.log(self._own_noise(np.exp(best.parameters[:count]))), *noise_bounds.T)[:, None]
@@ -132,6 +139,13 @@ class Evidence:
                 found = self._descend(separate, bounds, own | suspects, pull=0)
                 if found.deviance < best.deviance - _OUTLIER_DEVIANCE * suspects.sum():
                     best, own = found, own | suspects
+        if self._noise_is_alike and has_target and not own[0]:
+            # Beside sources that explain nothing, the target's own signal can pass for noise. Start from the opposite.
+            apart = best.parameters.copy()
+            apart[0], apart[count + 1] = np.log(self.power[0] / 10), max(apart[count + 1], scale - _LOG_RANGE / 2)
+            apart[-count] = np.log(self.power[0] / (energy[0] or 1)) - apart[count + 1]
+            found = self._descend(apart, bounds, own | is_target, pull=0)
+            best = found if found.deviance < best.deviance - _LONE_TARGET_DEVIANCE else best
         return best
 
     def _own_noise(self, otherwise: Floats) -> Floats:
@@ -184,13 +198,13 @@ class Evidence:
 
 
 def _cost_of_unlike_noise(log_noise: Floats) -> tuple[float, Floats]:
-    """−2 log of a Student prior with two degrees of freedom around the mean, and its gradient.
+    """−2 log of a prior that draws each task's noise towards the mean, and its gradient.
 
-    Its long tails let a task with enough rows have noise of its own.
+    The cost levels off, so that a task whose rows speak clearly keeps noise of its own.
     """
-    apart, width = log_noise - log_noise.mean(), 2 * _NOISE_SPREAD**2
-    slope = 6 * apart / (width + apart**2)
-    return float(3 * np.log1p(apart**2 / width).sum()), slope - slope.mean()
+    apart, width = log_noise - log_noise.mean(), _MOST_NOISE_COST * _NOISE_SPREAD**2
+    slope = 2 * _MOST_NOISE_COST * width * apart / (width + apart**2) ** 2
+    return float(_MOST_NOISE_COST * (apart**2 / (width + apart**2)).sum()), slope - slope.mean()
 
 
 def _unpack(parameters: Floats) -> Variances:

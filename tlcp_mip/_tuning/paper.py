@@ -104,3 +104,13 @@ def close_sources(distances: list[float], limit: float, labels: Sequence[str], n
         rest = " No source is left, so this is plain Cp." if len(far) == len(distances) else ""
         notes.append(f"Left out for a relative dissimilarity above {limit:g}: {named}.{rest}")
     return [t for t in range(len(distances) + 1) if t not in far]
+
+
+def sources_with_spare_rows(brief: Brief, notes: list[str]) -> list[int]:
+    """The target, and the sources whose noise is known or can be estimated from a full fit."""
+    if brief.noise is not None or brief.short[0] or not brief.short.any():
+        return list(range(brief.base.n_tasks))
+    notes.append(
+        f"Left out for too few rows for the paper's tuning: {brief.naming(brief.short)}. The default uses them."
+    )
+    return np.flatnonzero(~brief.short).tolist()

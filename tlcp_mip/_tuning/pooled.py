@@ -12,9 +12,11 @@ from .scales import Scales
 
 # A scale of a task's own is fitted to its few rows, so it has to earn this much deviance.
 _PRICE_PER_SCALE, _MOST_PRICED_COLUMNS = 4.0, 4
-_EMPHASIS_ROUNDS, _PRIOR_DEGREES = 3, 2
-# The likelihood takes the model for true, and so shrinks too little on real data. Half predicts better.
-_CAUTION = 2.0
+_EMPHASIS_ROUNDS, _PRIOR_DEGREES = 3, 1
+# The likelihood takes the model for true, and so shrinks too little on real data. The ridge gets the first factor.
+# The coupling gets the second in full if the tasks are the same, and not at all if they have nothing in common.
+_RIDGE_FACTOR, _COUPLING_FACTOR = 2.0, 8.0
+_LEAST_PRICE_SHARE = 0.5
 
 
 class Scale(NamedTuple):
@@ -56,21 +58,42 @@ def _is_common(brief: Brief) -> bool:
 def by_pooled_evidence(brief: Brief) -> Pooled:
     scale, evidence, maximum = _best_scale(brief)
     multipliers, emphasis = scale.multipliers, np.ones(brief.base.n_features)
-    # EM for a Student prior on w_0. The ridge is one number, so a column is stretched to give it more room.
+    # EM for a Student prior on the coefficients. The ridge is one number, so a column is stretched to give it room.
     for _ in range(_EMPHASIS_ROUNDS):
         if evidence.is_rotated or brief.must_stop():
             break
-        variances = maximum.variances
-        relative = emphasis**2 * evidence.expected_squares(variances) / variances.shared
-        emphasis = np.sqrt((_PRIOR_DEGREES + relative) / (_PRIOR_DEGREES + 1))
+        mean, variance = _relative_to_prior(evidence, maximum)
+        expected = emphasis**2 * (mean**2 + variance).mean(axis=0)
+        emphasis = np.sqrt((_PRIOR_DEGREES + expected) / (_PRIOR_DEGREES + 1))
         multipliers = scale.multipliers * np.append(emphasis, 1)
         evidence, maximum = _maximise(brief, multipliers, maximum)
     brief = brief.scaled(multipliers)
-    found = parameters_at(maximum, brief)
+    found, (_, deviation, shared) = parameters_at(maximum, brief), maximum.variances
+    likeness = shared / (shared + (deviation[:, None] if found.coupling.ndim == 2 else deviation[0]))
     found = found._replace(
-        coupling=_CAUTION * found.coupling, ridge=_CAUTION * found.ridge, notes=[scale.note, *found.notes]
+        coupling=found.coupling * _COUPLING_FACTOR**likeness,
+        ridge=found.ridge * _RIDGE_FACTOR,
+        penalty=found.penalty * _price_share(evidence, maximum, brief),
+        notes=[scale.note, *found.notes],
     )
     return Pooled(found, brief, multipliers, emphasis)
+
+
+def _relative_to_prior(evidence: Evidence, maximum: Maximum) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of each task's coefficients, in units of their prior."""
+    variances = maximum.variances
+    (mean, variance), prior = evidence.coefficients(variances), variances.shared + variances.deviation[:, None]
+    return mean / np.sqrt(prior), variance / prior
+
+
+def _price_share(evidence: Evidence, maximum: Maximum, brief: Brief) -> float:
+    """A coefficient shrunk by the factor h spends h degrees of freedom, for which Cp asks h/(2 − h) of its price."""
+    if evidence.is_rotated:
+        return 1.0
+    variance = _relative_to_prior(evidence, maximum)[1][slice(None) if brief.is_joint else slice(1)]
+    varies = np.any([task.squares[:-1] for task in brief.base.tasks], axis=0)
+    kept = 1 - float(variance[:, varies].mean()) if varies.any() else 1.0
+    return max(kept / (2 - kept), _LEAST_PRICE_SHARE)
 
 
 def _best_scale(brief: Brief) -> tuple[Scale, Evidence, Maximum]:

@@ -17,7 +17,7 @@ from .choice import choose_tuning
 from .criteria import feature_price, is_per_subset
 from .cross_validation import by_cross_validation, on_the_largest_task
 from .evidence import by_evidence
-from .paper import by_paper, close_sources, dissimilarities
+from .paper import by_paper, close_sources, dissimilarities, sources_with_spare_rows
 from .pooled import by_pooled_evidence, common_scales
 
 
@@ -89,15 +89,19 @@ def tune_problem(
         if not task.factor[:, -1].any() and (brief.noise is None or tuning in ("evidence", "cv")):
             raise InputError(f"The response of {label} is constant, so it has nothing to explain. Check that column.")
     with single_threaded_blas(base.n_features):
+        notes, kept = list(base.notes), list(range(base.n_tasks))
+        if tuning == "paper" and labels and not is_joint:  # `tune` must keep every task
+            kept = sources_with_spare_rows(brief, notes)
+            brief = brief.with_tasks(kept)
         chosen, reasons = choose_tuning(brief, tuning, delta is not None)
-        notes, kept = [*base.notes, *reasons], list(range(base.n_tasks))
+        notes += reasons
         if chosen != "paper":
             if delta is not None:
                 raise InputError("delta belongs to the paper's rule. Leave it out, or use tuning='paper'.")
             return (_by_cross_validation if chosen == "cv" else _by_evidence)(brief, notes)
         if max_dissimilarity is not None:
-            kept = close_sources(dissimilarities(base), max_dissimilarity, brief.labels, notes)
-        brief = brief.with_tasks(kept)
+            close = close_sources(dissimilarities(brief.base), max_dissimilarity, brief.labels, notes)
+            brief, kept = brief.with_tasks(close), [kept[t] for t in close]
         parameters = by_paper(brief, delta, drop=needs_full_rank or (len(kept) > 1 and tuning != "auto"))
     return Tuned(_apply(brief.base, parameters, notes), chosen, kept, parameters.failure, parameters.dropped)
 
