@@ -4,7 +4,7 @@ BIN := .venv/bin
 EXTRAS ?= dev
 READY := .venv/.installed-$(EXTRAS)
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/.installed
 	@echo "Running the demo. The first run also compiles the solver."
@@ -12,6 +12,16 @@ demo: .venv/.installed
 
 test: $(READY)
 	$(BIN)/pytest -n 2
+
+# The lowest versions that pyproject.toml allows, on the tests that lean most on those libraries.
+test-lowest: build/lowest/.installed
+	build/lowest/bin/pytest -q -n 2 $(patsubst %,tests/test_%.py,reading meaning terms command in_scikit_learn joint released)
+
+build/lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable . openpyxl polars pytest-xdist statsmodels
+	touch $@
 
 lint: $(READY)
 	$(BIN)/ruff check .

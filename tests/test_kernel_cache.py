@@ -64,3 +64,12 @@ def test_the_digest_covers_all_that_kernels_import():
         for module in re.findall(r"^from \.\.([\w.]+) import", file.read_text("utf-8"), re.MULTILINE):
             types_only = module == "_core.arrays"
             assert types_only or ROOT / "tlcp_mip" / f"{module.replace('.', '/')}.py" in SOURCES
+
+
+def test_without_compilation():
+    script = (
+        "from singular_problems import WAYS, check\n"
+        "print({check(seed, way, seed % 2) for way in (*WAYS, 'search: wide') for seed in range(4)})"
+    )
+    settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "tests"]))}
+    assert subprocess.check_output([sys.executable, "-c", script], env=settings, text=True).strip() == "{None}"
