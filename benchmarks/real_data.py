@@ -175,7 +175,8 @@ def approximations(quick: bool) -> str:
         ("school 1, 18", load_school(), 150),
         ("subject 1, 24", load_parkinsons(), 110),
     ]:
-        runs = validate(*data, resamples=2 if quick else 300, train_rows=size).table.query("candidate == 'cutoff'")
+        runs = validate(*data, exact=TLCpRegressor(tuning="paper"), resamples=2 if quick else 300, train_rows=size)
+        runs = runs.table.query("candidate == 'cutoff'")
         counts = [f"{runs[column].map(len).mean():.1f}" for column in ("missed", "added")]
         excess = [with_error(runs[column], 1) for column in ("excess", "refit_excess")]
         lines.append([name, size, f"{with_error(100 * runs['same_support'], 0)}%", *excess, *counts])

@@ -108,3 +108,10 @@ def test_an_unrelated_source_does_not_hide_the_targets_signal():
     for case in cases:
         X, y = case.sources[0]
         assert case.unexplained(fit([case.target, (X, random.permutation(y))]).predict(case.test[0])) < 0.5
+
+
+def test_only_cps_price_allows_for_shrinkage():
+    tasks = linear_tasks(0, (12, 15))
+    prices = [fit(tasks, criterion=criterion).problem_.penalty for criterion in ("cp", "bic", 7)]
+    assert 1 <= prices[0] < 2
+    assert prices[1:] == pytest.approx([np.log(12), 7])

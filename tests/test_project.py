@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.linear_model import MultiTaskLasso
 from support import ROOT, linear_tasks, public_sets
 
-from benchmarks import baselines, hard, public_aic, real_data, scale, simulations, speed, wide
+from benchmarks import baselines, hard, prediction, public_aic, real_data, scale, simulations, speed, wide
 from benchmarks.paper_tuning import three_task_rule
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -94,3 +94,19 @@ def test_baselines_against_outside_software():
 
 def test_the_papers_three_task_penalty_tends_to_half_its_stated_limit():
     assert three_task_rule(np.zeros((2, 3)), np.ones(3), np.full(3, 1e6))[1] == pytest.approx(1, rel=1e-2)
+
+
+def test_the_worked_example(tlcp):
+    page = (ROOT / "docs/example.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    steps = re.findall(r"^\$ tlcp (.*)\n((?:[^$`].*\n)*)", page, re.MULTILINE)
+    assert len(steps) == 4
+    for command, shown in steps:
+        out = tlcp(*command.split(), *["--jobs", "1"] * command.startswith("compare"))[0]
+        assert set(shown.splitlines()) <= set(out.splitlines())
+
+
+@pytest.mark.parametrize("study", prediction.STUDIES)
+def test_studies_of_prediction(study):
+    public_sets()
+    assert_has_figures(prediction.STUDIES[study](True))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._columns.kinds import level_name, looks_like_dates
 from .._core.wording import folded, listing
-from .cells import MISSING_NUMBER, is_missing, is_number
+from .cells import is_missing, is_number
 from .table import Table
 
 _ANSWERS = {"YES", "NO", "TRUE", "FALSE"}
@@ -20,7 +20,7 @@ def settle_levels(
 ) -> None:
     """Decide for one column of all the tables together, and tell each table. What the user `named` is a level."""
     words = {word for table, name in columns for word in table.words(name)}
-    doubtful = {word for word in words if is_missing(word) or word.lower() in MISSING_NUMBER}
+    doubtful = {word for word in words if is_missing(word) or word.lower() == "none"}
     if not doubtful:
         return
     others = sorted(words - doubtful)[:500]
@@ -55,7 +55,7 @@ def _has_figures(word: str) -> bool:
 
 def _is_level(word: str, others: list[str]) -> bool:
     """It is if the other levels are written like it."""
-    if word.lower() in MISSING_NUMBER:
+    if word.lower() == "none":
         return True
     if not word.strip("-–—"):
         return any(other.startswith("+") or other == "±" for other in others)

@@ -25,6 +25,7 @@ class Brief:
     must_stop: Callable[[], bool] = lambda: False
     units: Floats | None = None  # what each task's columns and response were divided by, if they may be scaled anew
     is_joint: bool = False  # every task is a target
+    is_cp: bool = False  # the price is one per degree of freedom, and not simply one per feature
 
     @property
     def centred(self) -> bool:

@@ -88,7 +88,7 @@ def _relative_to_prior(evidence: Evidence, maximum: Maximum) -> tuple[Floats, Fl
 
 def _price_share(evidence: Evidence, maximum: Maximum, brief: Brief) -> float:
     """A coefficient shrunk by the factor h spends h degrees of freedom, for which Cp asks h/(2 − h) of its price."""
-    if evidence.is_rotated:
+    if evidence.is_rotated or not brief.is_cp:
         return 1.0
     variance = _relative_to_prior(evidence, maximum)[1][slice(None) if brief.is_joint else slice(1)]
     varies = np.any([task.squares[:-1] for task in brief.base.tasks], axis=0)

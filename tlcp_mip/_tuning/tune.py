@@ -84,6 +84,7 @@ def tune_problem(
         labels=labels or [task_name(t) for t in range(base.n_tasks)],
         units=units if tuning == "auto" and base.n_tasks > 1 else None,
         is_joint=is_joint,
+        is_cp=str(criterion).lower() in ("cp", "aic"),
     )
     for label, task in zip(brief.labels, base.tasks, strict=True):
         if not task.factor[:, -1].any() and (brief.noise is None or tuning in ("evidence", "cv")):
