@@ -44,6 +44,14 @@ def test_the_shared_problems(solver, formulation, presolve):
     assert not disagreement(solve(problem, **settings), ranking, 1, problem.weights @ [y @ y for _, y in problem.tasks])
 
 
+@pytest.mark.parametrize("seed", [11, 17, 19])
+def test_gurobi_does_not_stall_on_badly_scaled_cones(seed):
+    need("gurobi")
+    arguments, ranking = solved(900, "sharp")
+    settings = {"formulation": "perspective", "presolve": False, "options": {"Seed": seed}, "time_limit": 30}
+    assert_best(solve(Problem(**arguments), "gurobi", **settings), ranking)
+
+
 @pytest.mark.parametrize("formulation", EXACT)
 @pytest.mark.parametrize("solver", ["highs", "cbc", "glpk"])
 def test_a_formulation_that_the_solver_cannot_take(solver, formulation):

@@ -19,7 +19,8 @@ class Gurobi(ModernSolver):
     name, interface = "gurobi", "gurobi_persistent"  # the direct interface takes no quadratic terms
     install = "pip install gurobipy"
     defaults: ClassVar[dict[str, Any]] = {
-        "IntFeasTol": 1e-7  # at the default of 1e-5, a z near 0 times its big-M lets a coefficient through
+        "IntFeasTol": 1e-7,  # at the default of 1e-5, a z near 0 times its big-M lets a coefficient through
+        "MIQCPMethod": 1,  # in version 14 the barrier can postpone a badly scaled node with cones for ever
     }
 
     effects: ClassVar[dict[str, Effect]] = {
