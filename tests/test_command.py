@@ -149,6 +149,15 @@ def test_format_1_still_opens():
     assert all(words in saved.summary() for words in ("Proved optimal", "Runners-up", "b.csv", "coded as 2 indicators"))
 
 
+def test_format_2_still_opens():
+    saved = load_model(ROOT / "tests/saved/format-2.json")
+    rows = pd.DataFrame({"site": ["north"], "day": ["2024-03-15"], "dose": [2.0], "age": [40], "ward": ["x"]})
+    by_hand = -0.2505728 + 0.0077139 * 10 + (1.9694669 - 1.0086702) * np.log(2) + 0.0045723 * 40 + 0.1127548
+    assert np.log(saved.predict(rows)) == pytest.approx([by_hand], abs=1e-6)
+    assert np.log(saved.predict_interval(rows, 0.9)[0]) == pytest.approx([by_hand - 0.37, by_hand + 0.37], abs=0.1)
+    assert (saved.tasks, "Joint TLCp on 3 tasks" in saved.summary()) == (["east", "north", "south"], True)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

@@ -263,3 +263,36 @@ def test_every_command_reads_alike(tlcp, plant, command):
     said = "".join(tlcp(name, "a.csv", "--response", "output", "--squares", "drift", *flags))
     assert all(words in said for words in ("as a level", "row counters", "mostly empty", "main effects"))
     assert "dropped" not in said
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        {"Mean": "mean", "Std. Dev.": "std", "SEM": "sem", "95% CI": "sem", "CV %": "var"},
+        {"Total (60 sites)": "sum", "Average (n=60)": "mean"},
+        {"All sites": "mean"},
+        {"Total North": "sum", "North average": "mean"},
+    ],
+)
+def test_footers_with_longer_labels(fit, plant, footer):
+    frame = named(plant())
+    for label, statistic in footer.items():
+        frame = with_row(frame, len(frame), label, {**plant().drop(columns="site").agg(statistic), "site": "east"})
+    assert_same(fit(csv(frame)), plant())
+
+
+@pytest.mark.parametrize("label", ["Total Care Ltd", "All Saints", "SE", "N"])
+def test_names_that_hold_such_a_word(fit, plant, label):
+    assert_same(fit(csv(named(plant()).replace("unit59", label))), plant())
+
+
+def test_tasks_that_look_alike_are_pointed_out(fit, plant):
+    content = csv(plant().assign(unit=["North", "north", "South"] * 20))
+    for flags in (["--all-tasks"], ["--target", "South"]):
+        assert "look alike: 'North', 'north'" in str(fit(content, "--task-column", "unit", *flags)["notes"])
+
+
+def test_codes_match_without_their_leading_zeros(fit, predict, plant):
+    frame = with_levels(plant(), "01", "02", "10")
+    fit(csv(frame), "--categorical", "site", "--save", "m.json")
+    assert predict(csv(with_levels(plant(), 1, 2, 10))).prediction.tolist() == predict(csv(frame)).prediction.tolist()

@@ -50,10 +50,21 @@ def match_columns(names: Sequence[str], others: Sequence[str], label: str, remed
 
 
 def respellings(found: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """New levels that are exactly one known level in another case."""
-    spellings = Counter(map(folded, known))
-    by_key = {folded(level): level for level in known if spellings[folded(level)] == 1}
-    return {level: by_key[folded(level)] for level in found if level not in known and folded(level) in by_key}
+    """New levels that are exactly one known level in another case, or with other leading zeros."""
+    spellings = Counter(map(_key, known))
+    by_key = {_key(level): level for level in known if spellings[_key(level)] == 1}
+    return {level: by_key[_key(level)] for level in found if level not in known and _key(level) in by_key}
+
+
+def _key(level: str) -> str:
+    return level.lstrip("0") or "0" if level.isdecimal() else folded(level)
+
+
+def lookalike_notes(tasks: Collection[str], column: object) -> list[str]:
+    spellings = Counter(map(_key, tasks))
+    alike = [repr(task) for task in tasks if spellings[_key(task)] > 1]
+    advice = "Each counts as a task of its own, so correct any that are typing errors."
+    return [f"{column} has values that look alike: {listing(alike)}. {advice}"] * bool(alike)
 
 
 def as_known_levels(named: pd.Series, known: Collection[str]) -> pd.Series:

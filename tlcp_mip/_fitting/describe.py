@@ -12,6 +12,7 @@ from .._core.blas import single_threaded_blas
 from .._core.problem import Problem, rules_of, with_rules
 from .._core.result import Status
 from .._core.rules import FREE, OUT
+from .._core.task import Task
 from .._model.description import Description, SourceDescription, Subset
 from .._search.settings import Settings
 from .._tuning.borrowing import task_shares
@@ -122,11 +123,13 @@ def _sources(fitted: Fitted) -> list[SourceDescription]:
     """Most similar first."""
     result, problem, kept = fitted.result, fitted.problem, fitted.kept
     distances = []
-    if (
-        problem is not None and len(fitted.tasks) > 1 and fitted.tuning != "cv"
-    ):  # wide data have no full fits to compare
+    # Wide data have no full fits to compare.
+    if problem is not None and len(fitted.tasks) > 1 and fitted.tuning != "cv":
         given = coded_rules(fitted.options, fitted.coding) if result.status is not Status.APPROXIMATE else {}
-        distances = dissimilarities(Problem([prepared.task for prepared in fitted.tasks], **given))
+        tasks = [prepared.task for prepared in fitted.tasks]
+        if fitted.tuned and fitted.tuned.multipliers is not None:  # back to the scale of the paper's guideline
+            tasks = list(map(Task.scaled, tasks, 1 / fitted.tuned.multipliers))
+        distances = dissimilarities(Problem(tasks, **given))
     exact = problem is not None and result.status is not Status.APPROXIMATE and len(kept) > 1
     shares = dict(zip(kept, task_shares(problem, result.support).tolist(), strict=True)) if exact and problem else {}
     sources: list[SourceDescription] = [

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._columns.coding import learn_coding
 from .._columns.kinds import level_names
+from .._columns.matching import lookalike_notes
 from .._core.arrays import EPSILON
 from .._core.errors import InputError
 from .._core.problem import positive_per_task
@@ -52,6 +53,7 @@ def encode_tasks(data: Data, options: Options) -> Coded:
         notes.append(f"Left out: {counted(int((weights == 0).sum()), 'row')} with weight zero.")
         labels = np.where(weights > 0, labels, None)
     groups = pd.Series(labels).groupby(labels).indices
+    notes += lookalike_notes(groups, keys.name)
     as_numbers = pd.to_numeric(pd.Series(list(groups)), errors="coerce").fillna(np.inf)
     ordered = [(label, groups[label]) for _, label in sorted(zip(as_numbers, groups, strict=True))]
     rows = [Rows(label, X[own], table.y[own], None if weights is None else weights[own]) for label, own in ordered]

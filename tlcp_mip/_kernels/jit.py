@@ -54,7 +54,7 @@ def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype[
 def _compiled(function: _Function, **options: bool) -> _Function:
     """It is cached on disk if some folder is writable. Helpers are too, so that a later kernel can reuse them."""
     if numba.config.DISABLE_JIT:
-        return cast(_Function, np.errstate(all="ignore")(function))  # as silent as compiled arithmetic
+        return np.errstate(all="ignore")(function)  # as silent as compiled arithmetic
     folder = cache_folder()
     # Numba reads this setting once, as it wraps the function.
     users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)

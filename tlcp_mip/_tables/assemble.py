@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._columns.dates import Trend, date_order, read_dates
 from .._columns.kinds import holds_numbers, kind_of, level_name, level_names
-from .._columns.matching import find_column, match_columns
+from .._columns.matching import find_column, lookalike_notes, match_columns
 from .._core.errors import InputError
 from .._core.wording import counted, folded, listing
 from .features import column_kind, mostly_empty, near_copy_notes, usable
@@ -233,6 +233,7 @@ def _split_tasks(frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list
     if lost := int(keys.isna().sum()):
         notes.append(f"Dropped {counted(lost, 'row')} with no value in {keys.name}.")
     groups = dict(list(frame.groupby(level_names(keys), sort=False)))
+    notes += lookalike_notes(groups, keys.name)
     spelling = {folded(key): key for key in groups} | {key: key for key in groups}
 
     def find(value: str, option: str) -> str:
@@ -278,7 +279,7 @@ def _complete_rows(frame: pd.DataFrame, label: str, notes: list[str], is_needed:
     if alone.max() > (~incomplete).sum() > 0:
         warnings.warn(
             f"{label} loses {alone.max():,} of {len(frame):,} rows to gaps in {alone.idxmax()} alone. "
-            "If that is not the response, --drop it to keep them.",
+            "Fill them, as where cells were merged, or --drop it if it is a feature.",
             stacklevel=1,
         )
     return frame[~incomplete]

@@ -16,16 +16,22 @@ from .._core.arrays import Floats, Ints, Mask
 from .cells import is_blank, is_missing, is_number, to_number
 
 _STATISTICS: dict[str, list[Any]] = {
-    r"(?:.+ |grand|sub-?)?totals?|sum|(?:zwischen|gesamt)?summe|gesamt|[合总小]计": [np.nansum],
+    r"(?:(?:grand|sub)[ -]?)?totals?|sum|(?:zwischen|gesamt)?summe|gesamt|[合总小]计": [np.nansum],
     r"mean|average|avg|mittelwert|平均值?": [np.nanmean],
     r"median": [np.nanmedian],
     r"min(?:imum)?": [np.nanmin],
     r"max(?:imum)?": [np.nanmax],
-    r"count": [lambda values, axis: np.isfinite(values).sum(axis)],
+    r"count|n": [lambda values, axis: np.isfinite(values).sum(axis)],
     r"sd|st(?:d|andard)?\.? ?(?:dev\w*)?": [partial(np.nanstd, ddof=1), np.nanstd],
+    r"all|overall": [np.nansum, np.nanmean],
+    r"sem|se|st(?:d|andard)\.? ?err\w*|(?:\d+ ?% )?ci|cv ?%?|variance|range|iqr": [],
 }
-_LABEL = re.compile(rf"\s*(?:{'|'.join(f'({words})' for words in _STATISTICS)})[.:]?\s*", re.IGNORECASE)
-_ALSO_A_NAME = re.compile(r"\s*(?:min|max|sd|std?|sum|count|(?!grand |sub ).+ totals?)\s*", re.IGNORECASE)
+_ANY = "|".join(f"({words})" for words in _STATISTICS)
+_LABEL = re.compile(rf"\s*(?:{_ANY})[.:]?\s*(?:\(.*\))?\s*", re.IGNORECASE)
+# As in "North Total" or "Average, south". Only its figures can show that such a row is no data.
+_QUALIFIED = re.compile(rf"(?:^|\s)(?:{'|'.join(list(_STATISTICS)[:2])}|all)(?:[\s,:]|$)", re.IGNORECASE)
+_WORD = re.compile(rf"(?<!\w)(?:{_ANY})(?!\w)", re.IGNORECASE)
+_ALSO_A_NAME = re.compile(r"\s*(?:min|max|sd|std?|sum|count|n|all|sem?|ci|cv|range)\s*", re.IGNORECASE)
 _FEWEST_ROWS = 3  # for a match with their statistic to mean something
 
 
@@ -49,8 +55,9 @@ def summary_rows(frame: pd.DataFrame, empty: Mask, decimal: str, by_place: bool)
             break  # it may be the name of a row whose values are all missing
         found[rows.pop()] = remark
     table = filled[: len(filled) - len(found)]
-    for column in columns[:2]:
-        found |= _labelled(frame, column, table, decimal, by_place)
+    for place, column in enumerate(columns[:4]):
+        if place < 2 or not _holds_values(frame.iloc[table, column]):
+            found |= _labelled(frame, column, table, decimal, by_place and place < 2)
     if len(rows) > 5 and not found and _adds_up(frame.iloc[: rows[-1] + 1]):
         found[rows[-1]] = "the columns' sums"
     return found
@@ -60,7 +67,7 @@ def _labelled(frame: pd.DataFrame, column: int, table: Ints, decimal: str, by_pl
     cells = frame.iloc[table, column]
     if holds_numbers(cells):
         return {}
-    labels = [cell for cell in cells.dropna().unique() if isinstance(cell, str) and _LABEL.fullmatch(cell)]
+    labels = [cell for cell in cells.dropna().unique() if isinstance(cell, str) and _is_label(cell)]
     if not labels:
         return {}
     marked = cells.isin(labels).to_numpy()
@@ -79,11 +86,17 @@ def _labelled(frame: pd.DataFrame, column: int, table: Ints, decimal: str, by_pl
     for row, label in named.items() if by_place else ():
         is_below, is_total = row > data[-1], _statistics(label) == [np.nansum]
         is_set_off = is_below and np.isin(np.arange(data[-1], row), table, invert=True).any()
-        is_plain = not _ALSO_A_NAME.fullmatch(label) and (not has_levels or is_total or counts[label] == 1)
+        if not _LABEL.fullmatch(label):
+            continue
+        is_plain = not _ALSO_A_NAME.fullmatch(label) and (not has_levels or is_total)
         follows_one = is_below and any(data[-1] < other < row for other in found)
         if is_set_off or follows_one or (is_plain and (is_below or row < data[0] or re.match(r"(?i)\s*sub", label))):
             found[row] = label
     return found
+
+
+def _is_label(cell: str) -> bool:
+    return bool(_LABEL.fullmatch(cell) or _QUALIFIED.search(cell))
 
 
 def _holds_values(cells: pd.Series) -> bool:
@@ -93,7 +106,7 @@ def _holds_values(cells: pd.Series) -> bool:
 
 
 def _statistics(label: str) -> list[Any]:
-    match = _LABEL.fullmatch(label)
+    match = _LABEL.fullmatch(label) or _WORD.search(found[0] if (found := _QUALIFIED.search(label)) else label)
     assert match is not None
     assert match.lastindex is not None
     return list(_STATISTICS.values())[match.lastindex - 1]
@@ -115,9 +128,9 @@ def _is_statistic(numbers: Floats, row: int, label: str, data: Ints, suspects: I
     runs = np.split(data, np.unique(data.searchsorted(suspects)))
     nearby = [run for run in runs if len(run) and (run[-1] in data[place - 1 : place] or run[0] in data[place:][:1])]
     statistics = _statistics(label)
-    is_total = statistics == [np.nansum]
+    is_total = np.nansum in statistics
     for block in [data, *nearby]:
-        if len(block) < _FEWEST_ROWS - is_total or not len(figures):
+        if len(block) < _FEWEST_ROWS - is_total or not len(figures) or not statistics:
             continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of columns without numbers

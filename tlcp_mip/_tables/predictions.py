@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns.dates import date_order, read_dates
+from .._columns.derived import logarithm
 from .._columns.matching import match_columns
 from .._core.errors import InputError
 from .._core.wording import counted, listing, printable
@@ -32,10 +33,16 @@ def predict_table(
         elif column in model._recipe.trends:
             values, fitted_order = table.values(name, as_text=True), model._recipe.trends[column].order
             order = table.options.date_order or date_order(values, table.label, otherwise=fitted_order)
+            if order and fitted_order and order != fitted_order:
+                notes.append(
+                    f"{table.label}: read the dates in {name} as {order}, where the fit's were {fitted_order}."
+                )
             inputs[column] = read_dates(values, order, table.label)
         else:
             inputs[column] = values = checked_numbers(table.values(name), table.label)
             output[name] = values.astype(object).where(values.notna(), output[name])
+    for factor in (factor for factors in model._recipe.products.values() for factor in factors if factor.log):
+        logarithm(inputs[factor.column].dropna(), table.label)  # so that an error names the file
     missing = inputs.isna()
     complete = ~missing.any(axis=1).to_numpy(dtype=bool)
     if not complete.all():

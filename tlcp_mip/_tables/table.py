@@ -17,6 +17,7 @@ from .layout import Layout
 from .options import NoRowsError, ReadOptions
 
 _WITH_UNIT = re.compile(r"(?P<number>[-+−]?[\d.,' ]*\d)(?P<unit> [^\d\s.,-]\S{0,11}|°[CF]?)")
+_FEW_ROWS = 6  # below a total, so few may be more statistics
 
 
 @dataclass
@@ -111,12 +112,14 @@ def make_table(frame: pd.DataFrame, layout: Layout, label: str, options: ReadOpt
     if summaries:
         named = listing(f"{frame.index[position]} ({start.strip()[:30]})" for position, start in summaries.items())
         notes.append(f"{label}: skipped as totals or remarks, not data: row {named} (--keep-rows overrules).")
+        if 0 < (below := int(rows[max(summaries) + 1 :].sum())) <= min(_FEW_ROWS, max(summaries) / 4):
+            notes.append(f"{label}: kept the {counted(below, 'row')} below that as data. Delete any that are not.")
     if not rows.any():
         raise NoRowsError(f"{label} has no rows of data. Check the file, or --sheet and --skip-rows.")
     inside = slice(rows.argmax(), len(rows) - rows[::-1].argmax())
     if len(columns) == 1:
         rows[inside] = True  # with one column, an empty row is a missing value
-    if gaps := int((~rows[inside]).sum()):
+    if gaps := int((~rows[0 if options.is_for_prediction else inside.start : inside.stop]).sum()):
         notes.append(f"{label}: skipped {counted(gaps, 'row')} with no values.")
     rows[list(summaries)] = False
     names = [given[j] or (f"column {j}" if layout.names else str(j)) for j in columns]

@@ -85,7 +85,8 @@ class _Plan:
         """By a feature's name, or by that of its logarithm."""
         known = {main: name for name, main in self._main.items()} | {name: name for name in [*self._features, *more]}
         names = list(known)
-        return [known[names[find_column(value, names, option)]] for value in split_names(values, names)]
+        where = f"{option} takes only features (name a date or an identifier in --features to make it one)"
+        return [known[names[find_column(value, names, where)]] for value in split_names(values, names)]
 
     def take_logarithms(self, columns: set[str]) -> None:
         for name in (name for name in self._features if name in columns):
