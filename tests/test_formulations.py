@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from functools import partial
 
 import brute_force
 import numpy as np
@@ -119,7 +120,8 @@ def test_a_built_model_with_a_constraint(formulation):
     arguments = {"tasks": linear_tasks(2), "weights": [1, 2], "coupling": [np.inf, 0, 5, 50, 5, 9], "penalty": 2}
     rules = {"groups": [0, 1, 2, 1, 3, 4], "include": [5]}
     objective, support = next(e for e in brute_force.ranking(**arguments, **rules) if not {0, 2} <= set(e[1]))
-    for run in (pyo.SolverFactory("scip_direct").solve, solve):
+    # With cones, SCIP can branch for ever on the last digits unless it has a gap.
+    for run in (partial(pyo.SolverFactory("scip_direct").solve, options={"limits/gap": 5e-6}), solve):
         model = build_model(Problem(**arguments, **rules), formulation)
         model.not_both = pyo.Constraint(expr=model.z[0] + model.z[2] <= 1)
         run(model)

@@ -107,3 +107,28 @@ def test_the_command_and_the_saved_model(tlcp, tmp_path):
     assert pd.read_csv(io.StringIO(out))[["prediction", "lower", "upper"]].to_numpy() == pytest.approx(expected)
     assert err.count("never saw") == 1
     assert "--all-tasks takes one file" in tlcp(*command, "--target", "p", code=2)[1]
+
+
+@pytest.mark.parametrize("labels", [("01", "02", "10"), ("1.1", "1.10", "1.2"), ("0.50", "1.00", "1.50")])
+def test_task_labels_that_look_like_numbers(tlcp, fit, labels):
+    content = FRAME.assign(site=FRAME.site.map(dict(zip("pqr", labels, strict=True)))).to_csv(index=False)
+    fit(content, "--task-column", "site", "--all-tasks", "--save", "m.json", response="y")
+    found = pd.read_csv(io.StringIO(tlcp("predict", "m.json", "table")[0])).prediction
+    assert found.to_numpy() == pytest.approx(joint().predict(X), abs=1e-4)
+    assert fit(content, "--task-column", "site", "--target", float(labels[0]), response="y")["rows"] == 30
+
+
+def test_single_rows_count_without_an_intercept():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"site": np.maximum(np.arange(60), 3), "a": random.normal(size=60), "b": random.normal(size=60)}
+    )
+    frame.loc[:3, "b"] = 0
+    model = joint(frame.assign(y=frame.a + 10 * frame.b + random.normal(size=60)), fit_intercept=False)
+    assert model.coef_.mean(axis=0) == pytest.approx([1, 10], abs=1)
+
+
+def test_intervals_beside_constant_and_tiny_tasks():
+    more = [FRAME[:1].assign(site="one"), *(FRAME[:20].assign(site=f"flat {t}", y=0.0) for t in range(9))]
+    plain, crowded = (joint(frame, intervals=True, noise_variance=1) for frame in (FRAME, pd.concat([FRAME, *more])))
+    assert np.diff(crowded.predict_interval(X)) == pytest.approx(np.diff(plain.predict_interval(X)), rel=0.25)

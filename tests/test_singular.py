@@ -178,3 +178,11 @@ def test_a_limit_that_is_zero_up_to_rounding(solver):
     )
     tiny = LinearConstraint([1e-17, 0, 0.2], -np.inf, nearly_zero)  # here that limit is not rounding
     assert solve(Problem(tasks, constraints=tiny)).status == "infeasible"
+
+
+def test_the_noise_comes_from_every_direction_that_the_search_uses():
+    z, b, noise = np.random.default_rng(0).normal(size=(3, 90))
+    response, x = z**2 + 0.1 * b + 0.05 * noise, z + 1e7
+    model = CpRegressor().fit(np.column_stack([x, b, x**2]), response)
+    assert model.support_.all()
+    assert model.result_.objective == pytest.approx(90 - 4 + 3 * 2, rel=1e-3)

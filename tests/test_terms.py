@@ -105,3 +105,18 @@ def test_names_that_look_like_code_stay_data(fit, doses, tmp_path):
     assert f"{name}^2" in json.loads((tmp_path / "m.json").read_text())["derived"]["products"]
     assert np.isfinite(load_model("m.json").predict(frame)).all()
     assert not (tmp_path / "ran").exists()
+
+
+def test_an_unseen_level_gets_the_average_slope(fit, doses):
+    slopes = doses.ward.map({"x": 1, "y": 5, "z": 9})
+    fit(
+        csv(doses.assign(output=doses.dose * slopes + doses.a / 100).drop(columns="a")),
+        "--interactions",
+        "ward:dose",
+        "--save",
+        "m.json",
+    )
+    with pytest.warns(UserWarning, match="never saw"):
+        assert load_model("m.json").predict(doses[:1].assign(dose=10, ward="new")) == pytest.approx(
+            [10 * slopes.mean()], abs=0.1
+        )

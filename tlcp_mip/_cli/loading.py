@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._core.errors import InputError
+from .._core.wording import folded
 from .._tables.assemble import Roles, assemble, rename_columns, split_names
-from .._tables.cells import is_missing
 from .._tables.options import NoRowsError, ReadOptions
 from .._tables.reader import STANDARD_INPUT, read_table, short_name, split_sheet
 from .._tables.table import Table
@@ -31,8 +31,9 @@ def load(inputs: Inputs, reading: Reading, all_tasks: bool = False) -> Expanded:
     if len(set(labels)) < len(labels):
         labels = files if len(set(files)) == len(files) else [f"{label} ({n})" for n, label in enumerate(labels, 1)]
     as_text = split_names(inputs.categorical or [], [])
-    if inputs.task_column and any(map(is_missing, split_names([inputs.target or "", *(inputs.sources or [])], []))):
-        as_text.append(inputs.task_column)
+    if inputs.task_column:  # 1.1 and 1.10 are two tasks, under whatever name the file has the column
+        renamed = [pair.partition("=") for pair in reading.rename or []]
+        as_text += [inputs.task_column, *(old for old, _, new in renamed if folded(new) == folded(inputs.task_column))]
     tables, empty = list[Table](), []
     for name, label in zip(files, labels, strict=True):
         try:

@@ -9,10 +9,8 @@ import pandas as pd
 
 from .._core.arrays import Floats
 from .._core.errors import InputError
-from .coding import numbers
+from .coding import Categories, indicators, numbers
 from .dates import Trend
-from .kinds import level_names
-from .matching import as_known_levels
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,7 @@ class Factor:
     column: str
     log: bool = False
     level: str | None = None
+    share: float = 0.0  # of that level in the target, which an unseen level gets
 
 
 @dataclass(frozen=True)
@@ -63,9 +62,12 @@ class Recipe:
         return pd.DataFrame(columns, index=table.index)
 
     def _values(self, column: pd.Series, factor: Factor, label: str) -> Floats:
-        if factor.level is not None:
-            return np.asarray(as_known_levels(level_names(column), self.levels[factor.column]) == factor.level, float)
-        return logarithm(column, label) if factor.log else numbers(column, f"Column {factor.column!r} of {label}")
+        where = f"Column {factor.column!r} of {label}"
+        if factor.level is None:
+            return logarithm(column, label) if factor.log else numbers(column, where)
+        known = self.levels[factor.column]
+        shares = [factor.share * (level == factor.level) for level in known]
+        return indicators(column, Categories(known, None, shares), where)[:, known.index(factor.level)]
 
 
 def logarithm(column: pd.Series, label: str) -> Floats:

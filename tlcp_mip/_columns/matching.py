@@ -1,12 +1,16 @@
 """Find columns by name, and match one table's columns and levels to another's."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from decimal import MAX_PREC, Context, Decimal
 
 import pandas as pd
 
 from .._core.errors import InputError
 from .._core.wording import closest, folded, listing
+
+_ALL_DIGITS = Context(prec=MAX_PREC)
 
 
 def find_column(name: object, names: Sequence[str], what: str) -> int:
@@ -50,14 +54,14 @@ def match_columns(names: Sequence[str], others: Sequence[str], label: str, remed
 
 
 def respellings(found: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """New levels that are exactly one known level in another case, or with other leading zeros."""
+    """New levels that are exactly one known level in another case, or a number with other zeros."""
     spellings = Counter(map(_key, known))
     by_key = {_key(level): level for level in known if spellings[_key(level)] == 1}
     return {level: by_key[_key(level)] for level in found if level not in known and _key(level) in by_key}
 
 
 def _key(level: str) -> str:
-    return level.lstrip("0") or "0" if level.isdecimal() else folded(level)
+    return str(Decimal(level).normalize(_ALL_DIGITS)) if re.fullmatch(r"-?\d+(\.\d+)?", level) else folded(level)
 
 
 def lookalike_notes(tasks: Collection[str], column: object) -> list[str]:

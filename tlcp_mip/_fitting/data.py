@@ -60,7 +60,7 @@ def prepare_coded(coded: Coded, options: Options) -> Ready:
     if isinstance(options.standardize, str) and options.standardize != "common":
         raise InputError(f"standardize is {options.standardize!r}. Pass True, False or 'common'.")
     notes, centre, noise = list(coded.notes), bool(options.fit_intercept), None
-    large = _with_enough_rows(coded.rows, notes)
+    large = _with_enough_rows(coded.rows, notes) if centre else list(range(len(coded.rows)))
     given = prepare([coded.rows[t] for t in large], centre, bool(options.standardize), notes)
     usable = _with_varying_responses(given, notes)
     if options.standardize == "common":

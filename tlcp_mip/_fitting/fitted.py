@@ -69,7 +69,7 @@ class Fitted:
         result, doubts = self.result, [self.tuned.failure] if self.tuned and self.tuned.failure else []
         if result.status not in (Status.OPTIMAL, Status.GAP_LIMIT, Status.APPROXIMATE):
             doubts.append(f"The selection is not proved optimal: status {result.status}, gap {result.gap:.2%}.")
-        if self.joint is not None and max(self.joint.rows) == 1:
+        if self.joint is not None and max(self.joint.rows) == 1 and self.options.fit_intercept:
             doubts.append("Every row is a task of its own, so no feature can be judged. Check the task column.")
         return doubts
 

@@ -3,6 +3,7 @@
 import dataclasses
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 
 import numpy as np
 
@@ -104,14 +105,17 @@ class _Folds:
         if not self._is_joint:
             return Intervals.of(own[0], [1.0])
         # Tasks differ in their noise, so each error is measured against the others of its task.
-        typical = np.median([np.mean(found**2) for found in own if len(found)]) + 1e-300
+        # A constant response is predicted without error, which says nothing about the other tasks.
+        telling = [np.ptp(rows.y) > 0 and found.any() for rows, found in zip(self._scored, own, strict=True)]
+        telling = telling if any(telling) else [len(found) > 0 for found in own]
+        typical = np.median([np.mean(found**2) for found in compress(own, telling)]) + 1e-300
         totals = [(found @ found + _BORROWED_ROWS * typical, len(found) + _BORROWED_ROWS) for found in own]
         relative = [
             found / np.sqrt(np.maximum(total - found**2, typical) / (rows - 1))
             for found, (total, rows) in zip(own, totals, strict=True)
         ]
         spreads = np.sqrt([np.mean(strangers**2), *(total / rows for total, rows in totals)])
-        return Intervals.of(np.concatenate(relative), spreads.tolist())
+        return Intervals.of(np.concatenate(list(compress(relative, telling))), spreads.tolist())
 
 
 def _deal(tasks: list[Rows], count: int) -> list[Ints]:

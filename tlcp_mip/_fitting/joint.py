@@ -80,23 +80,24 @@ def fit_jointly(select: Select, coded: Coded, options: Options, monitor: Monitor
     solved = [rows._replace(label=f"{column} {rows.label}" if column else rows.label) for rows in tasks]
     solved = [rows for rows, wanted in zip(solved, varies, strict=True) if wanted]
     noise = options.noise_variance
-    if not solved:
+    if not solved or sizes[varies].sum() < 2:
+        varies[:] = False
         if sizes.sum() < 2:
             raise InputError("There is only 1 sample, which is too few rows to fit. Pass at least two.")
         solved, noise = [Rows(_ONLY_TASK, np.zeros((2, x_means.shape[1])), np.zeros(2), None)], None
     elif noise is not None and not is_per_subset(options.criterion, noise):
         noise = positive_per_task(noise, len(tasks), "noise_variance")[varies]
-    options = dataclasses.replace(options, noise_variance=noise, max_dissimilarity=None)
-    fitted = select(Coded(coded.coding, solved, notes), options, monitor)
+    for_solved = dataclasses.replace(options, noise_variance=noise, max_dissimilarity=None)
+    fitted = select(Coded(coded.coding, solved, notes), for_solved, monitor)
     own, coef = fitted.linear_models[0], np.zeros_like(x_means)
     coef[~is_flat] = own.mean(axis=0)
     coef[varies] = own[: varies.sum()]
     intercepts = (y_means - np.vecdot(x_means, coef)) * centre
     joint = Joint(column, [rows.label for rows in tasks], sizes.tolist(), coef, intercepts)
-    return dataclasses.replace(fitted, joint=joint)
+    return dataclasses.replace(fitted, joint=joint, options=options)
 
 
 def _varies(rows: Rows, centre: bool) -> bool:
     """By a wider margin than the preparation's own test, which must not leave out a task that passes here."""
     spread = np.ptp(rows.y) if centre else np.abs(rows.y).max()
-    return len(rows.y) > 1 and bool(spread > 8 * EPSILON * np.abs(rows.y).max())
+    return bool(spread > 8 * EPSILON * np.abs(rows.y).max())

@@ -72,6 +72,11 @@ def check_weights(weights: Any, rows: int, label: str) -> Floats | None:
 
 def prepare(tasks: Sequence[Rows], centre: bool, scale: bool, notes: list[str]) -> list[Prepared]:
     loaded = [_without_weightless_rows(rows, notes) for rows in tasks]
+    for rows, (_, y, _) in zip(tasks, loaded, strict=True):
+        if len(y) < 2 and (centre or len(tasks) == 1):
+            raise InputError(
+                f"There is only 1 sample in {rows.label}, which is too few rows to fit. Pass at least two."
+            )
     binary = np.all([_is_binary(X) for X, _, _ in loaded], axis=0)
     prepared = []
     for rows, (X, y, weights) in zip(tasks, loaded, strict=True):
@@ -95,8 +100,6 @@ def _without_weightless_rows(rows: Rows, notes: list[str]) -> tuple[Floats, Floa
     if weights is not None and not weights.all():
         notes.append(f"Left out of {rows.label}: {counted(int((weights == 0).sum()), 'row')} with weight zero.")
         X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
-    if len(y) < 2:
-        raise InputError(f"There is only 1 sample in {rows.label}, which is too few rows to fit. Pass at least two.")
     return X, y, weights
 
 

@@ -113,6 +113,7 @@ def _recipe(entry: dict[str, Any]) -> Recipe:
     if any(as_date(trend.origin, None) is None or trend.order not in (None, "dmy", "mdy") for trend in trends.values()):
         raise ValueError("a trend has no valid origin or order")
     for name, factors in products.items():
+        _finite([factor.share for factor in factors], len(factors))
         if not factors or any(f.level is not None and f.level not in levels[f.column] for f in factors):
             raise ValueError(f"the term {name!r} has no valid factors")
     return Recipe(trends, products, levels, bool(entry["log_response"]))

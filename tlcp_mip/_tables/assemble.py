@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._columns.dates import Trend, date_order, read_dates
 from .._columns.kinds import holds_numbers, kind_of, level_name, level_names
-from .._columns.matching import find_column, lookalike_notes, match_columns
+from .._columns.matching import find_column, lookalike_notes, match_columns, respellings
 from .._core.errors import InputError
 from .._core.wording import counted, folded, listing
 from .features import column_kind, mostly_empty, near_copy_notes, usable
@@ -234,11 +234,11 @@ def _split_tasks(frame: pd.DataFrame, keys: pd.Series, roles: Roles, notes: list
         notes.append(f"Dropped {counted(lost, 'row')} with no value in {keys.name}.")
     groups = dict(list(frame.groupby(level_names(keys), sort=False)))
     notes += lookalike_notes(groups, keys.name)
-    spelling = {folded(key): key for key in groups} | {key: key for key in groups}
 
     def find(value: str, option: str) -> str:
-        key = spelling.get(level_name(value), spelling.get(folded(level_name(value))))
-        if key is None:
+        key = level_name(value)
+        key = respellings([key], groups).get(key, key)
+        if key not in groups:
             raise InputError(f"{option}: no row has {keys.name} {value!r}. The values are: {listing(groups, 30)}.")
         return str(key)
 

@@ -75,7 +75,10 @@ class _Plan:
         self._main = {name: name for name in self._features}
         self._factors = {name: {name: Factor(name)} for name in self._features}
         for name, found in categories.items():
-            self._factors[name] = {f"{name}={level}": Factor(name, level=level) for level in found.levels}
+            self._factors[name] = {
+                f"{name}={level}": Factor(name, level=level, share=share)
+                for level, share in zip(found.levels, found.shares, strict=True)
+            }
         self._taken = set(self.names)
         self.products: dict[str, list[Factor]] = {}
         self.groups: list[list[str]] = []

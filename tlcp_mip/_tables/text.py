@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.errors import InputError
+from .._core.wording import folded
 from .cells import MISSING, is_blank, is_missing, is_number
 from .decoding import STRAY_BYTES, code_page, is_mostly_utf8, unicode_encoding
 from .layout import Layout, find_layout, sample_size
@@ -169,9 +170,9 @@ def _parse(
     columns: list[int] | None = None,
 ) -> Any:
     everything = as_text is True or decimal is None
-    wanted = {name.casefold() for name in as_text} if isinstance(as_text, list) else set()
+    wanted = set(map(folded, as_text)) if isinstance(as_text, list) else set()
     names = layout.names or [str(j) for j in range(layout.width)]
-    named = {j: object for j, name in enumerate(names) if name.casefold() in wanted}
+    named = {j: object for j, name in enumerate(names) if folded(name) in wanted}
     na_values: Any = [""] if as_text is True else _MISSING_SPELLINGS
     if columns:
         na_values = dict.fromkeys(range(layout.width + 1), _MISSING_SPELLINGS) | {j: [""] for j in columns}

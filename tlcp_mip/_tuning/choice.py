@@ -38,6 +38,9 @@ def _against_the_paper(brief: Brief) -> str:
     base = brief.base
     if brief.is_joint:
         return "Every task is a target"
+    if lost := undetermined_columns(brief):
+        named = f"{listing(base.names[j] for j in lost)} {'are' if len(lost) > 1 else 'is'}"
+        return f"In some task, {named} constant or determined by other columns. The paper's tuning would drop that"
     features = int(np.any([task.squares[:-1] for task in base.tasks], axis=0).sum())
     needed = max(_ROWS_PER_FEATURE * features, _PAPERS_FEWEST_ROWS)
     if (few := np.array([task.rows < needed for task in base.tasks])).any():
@@ -45,7 +48,4 @@ def _against_the_paper(brief: Brief) -> str:
             f"For {counted(features, 'feature')}, the paper's tuning needs {needed:,} rows in every task. "
             f"There are fewer in {brief.naming(few)}"
         )
-    if lost := undetermined_columns(brief):
-        named = f"{listing(base.names[j] for j in lost)} {'are' if len(lost) > 1 else 'is'}"
-        return f"In some task, {named} constant or determined by other columns. The paper's tuning would drop that"
     return ""

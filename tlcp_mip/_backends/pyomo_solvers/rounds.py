@@ -84,9 +84,11 @@ class Rounds:
         start = min(self._known, key=self._known.__getitem__, default=None)
         model.start_from(None if start is None else np.frombuffer(start, dtype=bool))
         is_loose = self._leeway.loosening or self._leeway.voiding
+        # A solver that is asked for more digits than it has may never end.
+        noise = model.doubt / 10 * (1 + abs(cap - model.part.value) / model.unit) if math.isfinite(cap) else 0
         request = Request(
             monitor=run.monitor,
-            absolute_gap=_PROOF_TOLERANCE / 4 + 0.9 * run.frontier.slack / model.unit,
+            absolute_gap=_PROOF_TOLERANCE / 4 + noise + 0.9 * run.frontier.slack / model.unit,
             threads=run.settings.threads,
             options=options,
             warm=start is not None,

@@ -11,12 +11,15 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, squared_norms
+from ..patience import checkpoint
 from ..problem import Problem, rules_of, stiffness
 from ..rules import OUT
 from ..singular import SINGULAR, Basis, is_regular, shortest
 from ..triangles import invert_triangle, triangulate
 from .protocol import Fit, flips_by_refit
 from .system import task_variables, weighted_factors
+
+_SLOWNESS = 4  # of many small factorisations against one large one
 
 
 class Reduced(NamedTuple):
@@ -112,6 +115,7 @@ class ArrowForm:
     def _reduce(self, columns: Ints, check: bool) -> Reduced:
         designs, width = self.designs[:, :, columns], len(columns)
         count, height, _ = designs.shape
+        checkpoint(_SLOWNESS * 8 * count * (height + width) * width**2)
         tied, root, index = self.tied[:, columns], self.root[:, columns], np.arange(width)
         system = np.zeros((count, height + width, 2 * width + 1))
         system[:, :height, :width] = designs * self.step[:, None, columns]
