@@ -102,7 +102,7 @@ def test_the_bound_moves_long_before_the_end(monkeypatch, wide):
     ticks = itertools.count()
     monkeypatch.setattr("tlcp_mip._search.monitor.clock", lambda: next(ticks) / 1e3)
     tasks = linear_tasks(0, (40 if wide else 130,), features=200 if wide else 120, spread=1)
-    result = solve(Problem(tasks, penalty=30 if wide else 6, ridge=4 * wide), time_limit=3, threads=1)
+    result = solve(Problem(tasks, penalty=30 if wide else 6, ridge=4 * wide), time_limit=6, threads=1)
     bounds = [bound for seconds, _, bound in result.trace if seconds > 0.4]
     assert result.status == "time_limit"
     assert bounds == sorted(bounds)

@@ -23,7 +23,7 @@ def settle_levels(
     doubtful = {word for word in words if is_missing(word) or word.lower() == "none"}
     if not doubtful:
         return
-    others = sorted(words - doubtful)[:500]
+    others = sorted(set(map(level_name, sorted(words - doubtful)[:500])))
     if not as_text and (sum(map(_has_figures, others)) > len(others) / 2 or looks_like_dates(pd.Series(others))):
         return
     for table, name in columns:
