@@ -8,11 +8,13 @@ import math
 from .._core.arrays import Floats, Ints
 from .._core.rules import IN, Rules
 from .jit import helper, inlined
-from .node import Aims, Limits, Node, Stack
+from .node import FIX, TUNE, Aims, Limits, Node, Stack
 from .perspective import Relaxation, factorise, shortfall, stretch, turn
 
 # Tuned on the benchmark ladder, on seeds from 100 up.
 _BARRIER = 0.25  # as a share of the price, over the root of the number of units
+_FIXING_BARRIER = 0.015  # with no branching to come, the tilts may suit this node alone
+_CUT_BARRIER = 0.04  # at most, for tilts that must serve a solver's whole tree
 _PASSES = 6  # over the tilts, at most, in an ordinary node
 _PATIENCE = 3.0  # stop passing when this many repeats of the last gain would not close the node
 _ANNEALING = 0.3  # each extra pass that is still to come raises the barrier by this share
@@ -61,7 +63,9 @@ def perspective_bound(
                 _next_multipliers(stack, slot, rules, limits.multipliers[slot], node, work)
                 refund = _set_prices(stack, slot, rules, limits.multipliers[slot], node, root)
                 _follow_prices(node, count, work)
-        barrier = _BARRIER / math.sqrt(count + 4) * total / columns * (1 + _ANNEALING * extra)
+        share = _BARRIER / math.sqrt(count + 4)
+        share = _FIXING_BARRIER if aims.goal == FIX else min(share, _CUT_BARRIER) if aims.goal == TUNE else share
+        barrier = share * total / columns * (1 + _ANNEALING * extra)
         if starts[count] > count and done % 2 == 0 and effort * (2 + starts[count] / count) < _LARGEST_TURN:
             turn(cov, beta, tilt, starts, count, barrier, work)
         else:
