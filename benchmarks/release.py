@@ -77,7 +77,7 @@ def in_turns(versions: Sequence[Version], problem: dict[str, Any], patience: flo
     for ask in versions:  # compiles, and fills the caches
         ask(problem, **settings, time_limit=patience)
     turns = []
-    while len(turns) < 3 or (sum(map(sum, turns)) < patience and len(turns) < 100):
+    while len(turns) < 5 or (sum(map(sum, turns)) < patience and len(turns) < 100):
         old, new = (ask(problem, **settings) for ask in versions)
         if not old.status == new.status == "optimal" or not math.isclose(old.objective, new.objective, rel_tol=1e-7):
             raise SystemExit(f"The versions disagree: {old} and {new}")

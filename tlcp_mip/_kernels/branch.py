@@ -19,6 +19,7 @@ _REVISIT_SHARE = 0.1  # fixing more of a node's units than this earns it a new b
 # The branching score, tuned on subsets of the real data's columns and on other responses.
 _SCORE_OFFSET = 0.25  # of the price
 _LEAST_CROWDING, _CROWDING_POWER, _TILT_POWER = 0.02, 1.5, 0.25
+_SHARED_CROWDING_POWER = 0.5  # where several tasks share each unit
 _FIRST_REACH = 0.05  # of a tilt, from 0 to 1
 _OVERSHOOT = 1.00001  # the relaxation aims this far past the limit, to clear its own rounding margin
 _WORK_PER_VISIT, _WORK_PER_ENTRY, _WORK_PER_RELAXED, _WORK_PER_PLACE = 1000, 20, 4.0, 10
@@ -166,6 +167,7 @@ def _choose_unit(
     deciding such a unit frees their tilts.
     """
     size, precisions, best, best_score = node.starts[head["live"]], work.scratch[0], 0, -1.0
+    power = _CROWDING_POWER if aims.tasks == 1 else _SHARED_CROWDING_POWER
     for j in range(head["live"]):
         for a in range(node.starts[j], node.starts[j + 1]):
             precisions[a] = 1 / cov[a, a] if state[live[j]] == FREE and not work.dependent[j] else 0.0
@@ -177,9 +179,7 @@ def _choose_unit(
                 squares += cov[a, b] * cov[a, b] * precisions[b]
             crowding += max(squares * precisions[a] - 1, 0.0) / (node.starts[j + 1] - node.starts[j])
         score = max(node.if_out[j] - head["bound"], 0.0) + _SCORE_OFFSET * aims.price
-        score *= (crowding + _LEAST_CROWDING) ** _CROWDING_POWER * (
-            work.inverse[j, j] ** _TILT_POWER if relaxed else 1.0
-        )
+        score *= (crowding + _LEAST_CROWDING) ** power * (work.inverse[j, j] ** _TILT_POWER if relaxed else 1.0)
         if state[live[j]] == FREE and not score <= best_score:
             best, best_score = j, score
     return best

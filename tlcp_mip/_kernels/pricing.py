@@ -13,6 +13,7 @@ from .perspective import Relaxation, factorise, shortfall, stretch, turn
 
 # Tuned on the benchmark ladder, on seeds from 100 up.
 _BARRIER = 0.25  # as a share of the price, over the root of the number of units
+_SHARED_BARRIER = 0.13  # the same, where several tasks share each unit
 _FIXING_BARRIER = 0.015  # with no branching to come, the tilts may suit this node alone
 _CUT_BARRIER = 0.04  # at most, for tilts that must serve a solver's whole tree
 _PASSES = 6  # over the tilts, at most, in an ordinary node
@@ -63,8 +64,14 @@ def perspective_bound(
                 _next_multipliers(stack, slot, rules, limits.multipliers[slot], node, work)
                 refund = _set_prices(stack, slot, rules, limits.multipliers[slot], node, root)
                 _follow_prices(node, count, work)
-        share = _BARRIER / math.sqrt(count + 4)
-        share = _FIXING_BARRIER if aims.goal == FIX else min(share, _CUT_BARRIER) if aims.goal == TUNE else share
+        share = (_BARRIER if aims.tasks == 1 else _SHARED_BARRIER) / math.sqrt(count + 4)
+        share = (
+            _FIXING_BARRIER
+            if aims.goal == FIX
+            else min(_BARRIER / math.sqrt(count + 4), _CUT_BARRIER)
+            if aims.goal == TUNE
+            else share
+        )
         barrier = share * total / columns * (1 + _ANNEALING * extra)
         if starts[count] > count and done % 2 == 0 and effort * (2 + starts[count] / count) < _LARGEST_TURN:
             turn(cov, beta, tilt, starts, count, barrier, work)
