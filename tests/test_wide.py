@@ -19,6 +19,7 @@ from benchmarks.wide import REFERENCE, reference_task, sparse_tasks
 from tlcp_mip import CpRegressor, InputError, Problem, TLCpRegressor, load_model, solve
 from tlcp_mip._core.forms.protocol import flipped
 from tlcp_mip._core.forms.wide import WideForm, has_wide_form
+from tlcp_mip._search.run import Run
 from tlcp_mip._search.settings import switched
 from tlcp_mip._tuning.forward_paths import forward_paths
 
@@ -99,8 +100,15 @@ def test_a_pyomo_solver_gets_what_the_bound_leaves_or_a_reason():
 
 @pytest.mark.parametrize("wide", [False, True])
 def test_the_bound_moves_long_before_the_end(monkeypatch, wide):
-    ticks = itertools.count()
-    monkeypatch.setattr("tlcp_mip._search.monitor.clock", lambda: next(ticks) / 1e3)
+    # The clock runs on nodes and on its own readings, so the trace is the same on any machine.
+    readings, visited, count = itertools.count(), [0], Run.count
+
+    def counted(run, nodes):
+        visited[0] += nodes
+        count(run, nodes)
+
+    monkeypatch.setattr(Run, "count", counted)
+    monkeypatch.setattr("tlcp_mip._search.monitor.clock", lambda: next(readings) / 1e4 + visited[0] / 1e4)
     tasks = linear_tasks(0, (40 if wide else 130,), features=200 if wide else 120, spread=1)
     result = solve(Problem(tasks, penalty=30 if wide else 6, ridge=4 * wide), time_limit=6, threads=1)
     bounds = [bound for seconds, _, bound in result.trace if seconds > 0.4]
