@@ -64,15 +64,7 @@ def perspective_bound(
                 _next_multipliers(stack, slot, rules, limits.multipliers[slot], node, work)
                 refund = _set_prices(stack, slot, rules, limits.multipliers[slot], node, root)
                 _follow_prices(node, count, work)
-        share = (_BARRIER if aims.tasks == 1 else _SHARED_BARRIER) / math.sqrt(count + 4)
-        share = (
-            _FIXING_BARRIER
-            if aims.goal == FIX
-            else min(_BARRIER / math.sqrt(count + 4), _CUT_BARRIER)
-            if aims.goal == TUNE
-            else share
-        )
-        barrier = share * total / columns * (1 + _ANNEALING * extra)
+        barrier = _barrier_share(aims, count) * total / columns * (1 + _ANNEALING * extra)
         if starts[count] > count and done % 2 == 0 and effort * (2 + starts[count] / count) < _LARGEST_TURN:
             turn(cov, beta, tilt, starts, count, barrier, work)
         else:
@@ -86,6 +78,15 @@ def perspective_bound(
         node.if_in[j] = bound + multiplier * multiplier * pivot
         node.if_out[j] = node.if_in[j] - work.roots[j] * work.roots[j] + mean * mean / (abs(1 - pivot) + 1e-9)
     return float(bound) if math.isfinite(bound) else -math.inf
+
+
+@inlined
+def _barrier_share(aims: Aims, units: int) -> float:
+    if aims.goal == FIX:
+        return _FIXING_BARRIER
+    if aims.goal == TUNE:
+        return min(_BARRIER / math.sqrt(units + 4), _CUT_BARRIER)
+    return (_BARRIER if aims.tasks == 1 else _SHARED_BARRIER) / math.sqrt(units + 4)
 
 
 @inlined
