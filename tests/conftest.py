@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -56,6 +57,14 @@ def plant():
         return frame.assign(output=(signal + random.normal(size=rows)).round(2))
 
     return make
+
+
+@pytest.fixture
+def ctrl_c():
+    """A function that presses Ctrl-C. A process that was started in the background would otherwise ignore it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: os.kill(os.getpid(), signal.SIGINT)
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture

@@ -91,13 +91,9 @@ def test_a_time_limit_and_progress(address, capfd):
     assert "bound" in capfd.readouterr().err
 
 
-def test_ctrl_c(address, monkeypatch):
-    after_reports(monkeypatch, 4, lambda: os.kill(os.getpid(), signal.SIGINT))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = solve(HOPELESS, scheduler=address, time_limit=200)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+def test_ctrl_c(address, monkeypatch, ctrl_c):
+    after_reports(monkeypatch, 4, ctrl_c)
+    result = solve(HOPELESS, scheduler=address, time_limit=200)
     assert result.status == "interrupted"
     assert 0 < result.bound < result.objective
 

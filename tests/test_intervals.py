@@ -1,8 +1,7 @@
 """Prediction intervals."""
 
 import json
-import os
-import signal
+import time
 
 import numpy as np
 import pytest
@@ -66,14 +65,15 @@ def test_the_extra_fits_count_against_the_time_limit():
     assert "rest on 1 of 19 extra fits" in str(CpRegressor(intervals=True, time_limit=0).fit(X, y).notes_)
 
 
-def test_ctrl_c_keeps_the_model(monkeypatch):
+def test_ctrl_c_keeps_the_model(monkeypatch, ctrl_c):
     score = intervals._Folds._score
 
     def interrupted(self, fitted, fold):
         if fold == 4:
-            os.kill(os.getpid(), signal.SIGINT)
-            while self._monitor.stopped is None:
-                pass
+            ctrl_c()
+            deadline = time.monotonic() + 30
+            while self._monitor.stopped is None and time.monotonic() < deadline:
+                time.sleep(0.001)
         score(self, fitted, fold)
 
     monkeypatch.setattr(intervals._Folds, "_score", interrupted)

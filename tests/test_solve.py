@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import os
 import pickle
 import signal
 
@@ -84,22 +83,18 @@ def test_a_stopped_search_leaves_a_local_optimum():
 
 
 @pytest.mark.parametrize("solver", ["search", "highs"])
-def test_ctrl_c(monkeypatch, hard, solver):
+def test_ctrl_c(monkeypatch, ctrl_c, hard, solver):
     record, calls = Run.record, itertools.count()
 
     def record_then_interrupt(run, *arguments):
         record(run, *arguments)
         if next(calls) == 3:
-            os.kill(os.getpid(), signal.SIGINT)
+            ctrl_c()
 
     monkeypatch.setattr(Run, "record", record_then_interrupt)
     monkeypatch.setattr("tlcp_mip._search.presolve.Presolver._probe", lambda *_: False)  # so HiGHS is running
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = solve(hard, solver, time_limit=120)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = solve(hard, solver, time_limit=120)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.status == "interrupted"
     assert 0 < result.bound < result.objective < np.inf
 

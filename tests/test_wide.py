@@ -1,8 +1,6 @@
 """More features than rows: the wide search, tuning by cross-validation, and limits that hold."""
 
 import itertools
-import os
-import signal
 import tracemalloc
 from pathlib import Path
 
@@ -140,7 +138,7 @@ def test_a_factorisation_that_there_is_no_time_for(monkeypatch, solver):
 @pytest.mark.parametrize(
     ("tuning", "step"), [("cv", "cross_validation.forward_paths"), ("evidence", "evidence._unpack")]
 )
-def test_ctrl_c_during_the_tuning_leaves_a_model(monkeypatch, tuning, step):
+def test_ctrl_c_during_the_tuning_leaves_a_model(monkeypatch, ctrl_c, tuning, step):
     module, name = f"tlcp_mip._tuning.{step}".rsplit(".", 1)
     (X, y), honest, calls = (
         sparse_tasks((60,), 200, seed=0, true=2)[0],
@@ -150,16 +148,12 @@ def test_ctrl_c_during_the_tuning_leaves_a_model(monkeypatch, tuning, step):
 
     def interrupting(*arguments):
         if next(calls) == 1:
-            os.kill(os.getpid(), signal.SIGINT)
+            ctrl_c()
         return honest(*arguments)
 
     monkeypatch.setattr(f"{module}.{name}", interrupting)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.warns(ConvergenceWarning) as caught:
-            model = CpRegressor(tuning=tuning).fit(X, y)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.warns(ConvergenceWarning) as caught:
+        model = CpRegressor(tuning=tuning).fit(X, y)
     assert (model.result_.status, model.support_[[0, 100]].all()) == ("interrupted", True)
     assert "short" in str(caught[0].message)
 
