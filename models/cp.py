@@ -29,5 +29,5 @@ if __name__ == "__main__":
     random = np.random.default_rng(0)
     X = random.normal(size=(40, 5))
     model = cp_model(X, X @ [1, 0, 0, -1, 0] + random.normal(size=40), lam=2)
-    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options={"display/verblevel": 0}))
     print("selected", [j for j in model.J if model.z[j].value > 0.5])

@@ -30,5 +30,5 @@ def perspective_model(
 
 if __name__ == "__main__":
     model = perspective_model(*example())
-    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options={"display/verblevel": 0}))
     print("selected", [j for j in model.J if model.z[j].value > 0.5])

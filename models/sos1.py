@@ -37,5 +37,6 @@ def sos1_model(
 
 if __name__ == "__main__":
     model = sos1_model(*example())
-    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options={"presolving/maxrounds": 0}))
+    options = {"presolving/maxrounds": 0, "display/verblevel": 0}
+    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options=options))
     print("selected", [j for j in model.J if model.z[j].value > 0.5])

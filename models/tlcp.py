@@ -47,5 +47,5 @@ def example() -> tuple[Task, Task, float, float, np.ndarray, float]:
 
 if __name__ == "__main__":
     model = tlcp_model(*example())
-    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options={"display/verblevel": 0}))
     print("selected", [j for j in model.J if model.z[j].value > 0.5])

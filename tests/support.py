@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from scipy.stats import zscore
 from sklearn.datasets import load_diabetes
@@ -31,6 +32,13 @@ def need(solver):
     if not _installed(solver):
         required = solver in os.environ.get("TLCP_REQUIRED_SOLVERS", "").split(",")
         (pytest.fail if required else pytest.skip)(f"{solver} is not installed: {KNOWN[solver].install}")
+
+
+def run_scip(model, options=None):
+    """SCIP without this package. Its log is off, because a long one fills Pyomo's pipe and hangs."""
+    need("scip")
+    options = {"display/verblevel": 0, "limits/time": 60, **(options or {})}
+    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model, options=options))
 
 
 def reference_folder():

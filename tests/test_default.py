@@ -94,6 +94,7 @@ def test_the_posterior_and_the_prior_against_their_definitions():
     assert _cost_of_unlike_noise(point)[1] == pytest.approx(numerically, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # the rival lasso's
 def test_the_default_on_the_midwest_data():
     public_sets()
     cases = list(draws(tasks_of("midwest"), 12, seed=5))

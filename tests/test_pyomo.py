@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from random_problems import random_problem
-from support import ALL_SOLVERS, ROOT, diabetes_tasks, linear_tasks, need
+from support import ALL_SOLVERS, ROOT, diabetes_tasks, linear_tasks, need, run_scip
 
 from benchmarks.ladder import synthetic
 from models.cp import cp_model
@@ -29,8 +29,7 @@ PROBLEM = tune(diabetes_tasks())
 
 
 def by_scip(model):
-    need("scip")
-    pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+    run_scip(model)
     return [j for j in model.z if model.z[j].value > 0.5], pytest.approx(pyo.value(model.objective), rel=1e-6)
 
 

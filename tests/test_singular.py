@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import LinearConstraint
 from singular_problems import KINDS, WAYS, check, singular_case, singular_problem
-from support import ALL_SOLVERS, linear_tasks, need, public_sets
+from support import ALL_SOLVERS, linear_tasks, need, public_sets, run_scip
 
 from benchmarks.public_aic import PUBLISHED, fit_public
 from tlcp_mip import CpRegressor, InputError, Problem, TLCpRegressor, build_model, solve
@@ -149,7 +149,7 @@ def test_a_built_model_cuts_off_no_subset(seed):
     for objective, support in ranking[:: max(len(ranking) // 4, 1)]:
         for j, z in model.z.items():
             z.fix(int(j in support))
-        pyo.assert_optimal_termination(pyo.SolverFactory("scip_direct").solve(model))
+        run_scip(model)
         assert pyo.value(model.objective) == pytest.approx(objective, rel=1e-4, abs=1e-3)
 
 

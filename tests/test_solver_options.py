@@ -3,11 +3,13 @@
 import functools
 import os
 import shutil
+import subprocess
+import sys
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.common import Executable
-from support import diabetes_tasks, need
+from support import ROOT, diabetes_tasks, need
 from test_brute_force import assert_best, ruled
 
 from benchmarks.ladder import synthetic
@@ -227,3 +229,13 @@ def test_a_strangers_optimum_without_a_solution_is_not_believed(disguised, monke
 def test_a_stranger_that_takes_no_squares(disguised):
     with pytest.raises(InputError, match="cannot solve an MIQP"):
         solve(case(0)[0], disguised("glpk"), formulation="miqp")
+
+
+def test_scip_does_not_hang_on_a_long_log():
+    need("scip")
+    script = (
+        "from tlcp_mip import solve, tune; from benchmarks.ladder import synthetic; "
+        "options = {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}; "
+        "print(solve(tune(synthetic(14, 0.8, 1, seed=0)), 'scip', presolve=False, options=options).status)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT, timeout=120) == "optimal\n"

@@ -1,8 +1,9 @@
 """SCIP, through PySCIPOpt."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from .base import End, ModernSolver
+from .base import End, ModernSolver, Request
 from .leeway import Effect, Loosens, Trusted
 
 # Pyomo calls these limits unknown.
@@ -14,7 +15,6 @@ class Scip(ModernSolver):
     install = "pip install pyscipopt"
     wants_separable = True  # SCIP linearises quadratics, and one cut per square is far tighter than one in all
     defaults: ClassVar[dict[str, Any]] = {
-        "display/verblevel": 0,  # SCIP keeps the GIL, so a long log would fill Pyomo's pipe and hang
         "presolving/maxrounds": 0,  # SCIP 10's presolve cuts off feasible points of badly scaled rules
         # Its NLP heuristics and long cut loops take most of the time here, and gain little.
         "nlp/disable": True,
@@ -32,6 +32,10 @@ class Scip(ModernSolver):
     }
     time_option = "limits/time"
     root_options: ClassVar[dict[str, Any]] = {"limits/nodes": 1}
+
+    def merged(self, ours: Mapping[str, Any], request: Request) -> dict[str, Any]:
+        # SCIP keeps the GIL, so a long log would fill Pyomo's pipe and hang. Nobody would see that log anyway.
+        return super().merged(ours, request) | {"display/verblevel": 0, "display/lpinfo": False}
 
     def judge(self, results: Any) -> tuple[End, str, int]:
         scip = self.pyomo._solver_model
