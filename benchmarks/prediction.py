@@ -94,7 +94,7 @@ def _with_a_spoilt_source(draw: Draw) -> dict[str, float]:
 
 def spoilt_sources(quick: bool) -> str:
     means = geometric_means(
-        per_set(_with_a_spoilt_source, lambda name: draws(tasks_of(name), 1 if quick else 16, SEED), quick)
+        per_set(_with_a_spoilt_source, lambda name: draws(tasks_of(name), 1 if quick else 48, SEED), quick)
     )
     alone = ["Cp", "lasso"]
     return as_table("over the target alone", means.drop(columns=alone).div(means[alone].min(axis=1), axis=0), "{:.2f}")
