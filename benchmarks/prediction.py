@@ -17,6 +17,7 @@ from .common import run_studies, table
 from .task_sets import FEWEST_TEST_ROWS, NAMES, Draw, Pair, draws, split, tasks_of
 
 SEED = 0  # the default was designed on other seeds
+DRAWS = 48  # per set, and the same ones with and without a spoilt source
 EXACT = {"threads": 1, "progress": False, "time_limit": 2}
 LASSO, RIDGE = LassoCV(cv=KFold(5, shuffle=True, random_state=0)), RidgeCV(np.logspace(-3, 4, 30))
 BASELINES = ["Cp", "lasso", "pooled lasso", "pooled ridge"]
@@ -73,7 +74,7 @@ def _against_baselines(draw: Draw) -> dict[str, float]:
 
 def default(quick: bool) -> str:
     means = geometric_means(
-        per_set(_against_baselines, lambda name: draws(tasks_of(name), 2 if quick else 48, SEED), quick)
+        per_set(_against_baselines, lambda name: draws(tasks_of(name), 2 if quick else DRAWS, SEED), quick)
     )
     means["default over the best"] = means["default"] / means[BASELINES].min(axis=1)
     return as_table("unexplained variance", means)
@@ -94,7 +95,7 @@ def _with_a_spoilt_source(draw: Draw) -> dict[str, float]:
 
 def spoilt_sources(quick: bool) -> str:
     means = geometric_means(
-        per_set(_with_a_spoilt_source, lambda name: draws(tasks_of(name), 1 if quick else 48, SEED), quick)
+        per_set(_with_a_spoilt_source, lambda name: draws(tasks_of(name), 1 if quick else DRAWS, SEED), quick)
     )
     alone = ["Cp", "lasso"]
     return as_table("over the target alone", means.drop(columns=alone).div(means[alone].min(axis=1), axis=0), "{:.2f}")

@@ -116,7 +116,6 @@ def selected(model):
 
 @pytest.mark.parametrize("formulation", EXACT)
 def test_a_built_model_with_a_constraint(formulation):
-    need("scip")
     arguments = {"tasks": linear_tasks(2), "weights": [1, 2], "coupling": [np.inf, 0, 5, 50, 5, 9], "penalty": 2}
     rules = {"groups": [0, 1, 2, 1, 3, 4], "include": [5]}
     objective, support = next(e for e in brute_force.ranking(**arguments, **rules) if not {0, 2} <= set(e[1]))
@@ -132,7 +131,6 @@ def test_a_built_model_with_a_constraint(formulation):
 
 
 def test_the_perspective_relaxation_is_tighter_and_still_a_bound():
-    need("scip")
     problem, bounds = tune(diabetes_tasks()), []
     for formulation in ("miqp", "perspective"):
         model = build_model(problem, formulation)
@@ -143,18 +141,17 @@ def test_the_perspective_relaxation_is_tighter_and_still_a_bound():
 
 
 def test_only_sos1_models_any_wide_design():
-    need("scip")
     problem = Problem(linear_tasks(0, (12,), features=40), penalty=9, max_size=1)
     for formulation in ("miqp", "perspective"):
         with pytest.raises(InputError, match="sos1"):
             build_model(problem, formulation)
     with pytest.raises(InputError, match="only solve can run"):
         build_model(problem, "outer")
-    model = build_model(problem, "sos1")
-    for j in set(range(8, 40)) - set(brute_force_of_one(problem)):  # SCIP takes 10 s or more to rule these out
+    model, best = build_model(problem, "sos1"), brute_force_of_one(problem)
+    for j in set(range(8, 40)) - set(best):  # SCIP takes 10 s or more to rule these out
         model.z[j].fix(0)
     run_scip(model)
-    assert selected(model) == brute_force_of_one(problem)
+    assert selected(model) == best
     model.either[0, 0].deactivate()
     with pytest.raises(InputError, match="SOS"):
         solve(model)
@@ -191,7 +188,7 @@ def test_the_papers_notation_agrees_with_the_library(name):
         model = solve_by_cuts(*arguments, perspective=name == "outer")
     else:
         model = (sos1_model if name == "sos1" else perspective_model)(*arguments)
-        run_scip(model, {"limits/absgap": 1e-4, "presolving/maxrounds": 0})
+        run_scip(model, {"limits/absgap": 1e-4, "presolving/maxrounds": 0, "limits/time": 20})
     result = solve(Problem(tasks, [1, 0.5], [3, 30, 100, 10], 2))
     assert (selected(model), pyo.value(model.objective)) == (
         result.support.tolist(),

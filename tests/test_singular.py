@@ -143,7 +143,6 @@ def test_a_total_that_was_rounded(digits):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_built_model_cuts_off_no_subset(seed):
-    need("scip")
     problem, ranking = singular_case(seed if seed < 7 else seed + 13)
     model = build_model(problem)
     for objective, support in ranking[:: max(len(ranking) // 4, 1)]:
