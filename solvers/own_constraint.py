@@ -19,7 +19,8 @@ def show(status: str) -> None:
 result = solve(model, solver="highs")
 show(result.status)
 
-# An MIQP solver can also be handed the model directly, without this package's checks.
+# An MIQP solver can also be handed the model directly, without this package's checks. That is exact for constraints on
+# z alone. For those on the coefficients, see coefficient_constraint.py.
 scip = pyo.SolverFactory("scip_direct")
 if scip.available(exception_flag=False):
     results = scip.solve(model)

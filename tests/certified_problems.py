@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import brute_force
+import limited_problems
 import near_dependence
 import numpy as np
 import singular_problems
@@ -25,6 +26,9 @@ WAYS = (
     "near: null vectors",
     "near: ",
     "wide: wide",
+    "limited: ",
+    "limited: null vectors",
+    "limited wide: wide",
 )
 REAL_SETS = (
     "single/diabetes64", "single/crime", "single/breastcancer", "single/forestfires", "single/automobile",
@@ -66,6 +70,8 @@ def small_case(seed, family):
         rules = random_rules(seed, features, ranking[0][1], linear=choice == 2) if choice else {}
         problem = Problem(**arguments, **rules)
         ranking = [entry for entry in ranking if brute_force.allowed(entry[1], features, **rules)]
+    elif family.startswith("limited"):
+        problem, ranking = limited_problems.limited_case(seed, family == "limited wide")
     else:
         problem, ranking = (singular_problems.wide_case if family == "wide" else singular_problems.singular_case)(seed)
     optimum = ranking[0][0] if ranking else math.inf
@@ -77,6 +83,9 @@ def check_small(seed, way):
     problem, optimum, tolerance = small_case(seed, family)
     with switched(warm_start=seed % 3 == 0, prefer=method):
         verdict = round_trip(problem, threads=1)
+    if optimum == math.inf and family.startswith("limited"):  # that is proved as a very high bound
+        empty_model = problem.weights @ [y @ y for _, y in problem.tasks]
+        return None if verdict.holds and verdict.claim > 9_999 * empty_model else verdict.reason
     # On columns 1e-11 apart, a rigorous bound on the winner's rounding is too wide for the verdict to say so.
     return disagreement(verdict, optimum, tolerance, must_say_optimal=family != "near")
 

@@ -11,6 +11,7 @@ import sys
 from multiprocessing import Pool
 
 import certified_problems
+import limited_problems
 import near_dependence
 import singular_problems
 
@@ -26,6 +27,12 @@ def against_brute_force(seed):
         return way, singular_problems.check(seed, way, warm_start)
     way = singular_problems.WAYS[seed // 300 % len(singular_problems.WAYS)]
     return f"near dependence, {way}", near_dependence.check(seed, way, warm_start)
+
+
+def with_limits(seed):
+    """The same under limits on the coefficients, against a brute force with its own QP solver."""
+    way = limited_problems.WAYS[seed // 10 % len(limited_problems.WAYS)]
+    return way, limited_problems.check(seed, way, warm_start=seed % 11 == 0)
 
 
 def whole_fit(seed):
@@ -48,6 +55,7 @@ def real_certificate(seed):
 # Each kind of run, and its usual number of problems.
 KINDS = {
     "brute-force": (against_brute_force, 100_000),
+    "limits": (with_limits, 20_000),
     "tables": (whole_fit, 3_000),
     "small-certificates": (small_certificate, 10_000),
     "certificates": (real_certificate, 2_000),

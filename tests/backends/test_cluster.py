@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 
+import limited_problems
 import pandas as pd
 import pytest
 from singular_problems import disagreement, singular_case, wide_case
@@ -67,6 +68,12 @@ def test_against_brute_force(address, reports, method):
         with switched(warm_start=False, prefer=method):
             result = solve(problem, scheduler=address, n_best=2)
         assert disagreement(result, ranking, 2, 1e3) is None
+    assert sum(report.nodes for report in reports) > 15
+
+
+def test_limits_on_the_coefficients(address, reports):
+    for seed in range(10):
+        assert limited_problems.check(seed, "search: tree", warm_start=False, scheduler=address) is None
     assert sum(report.nodes for report in reports) > 15
 
 

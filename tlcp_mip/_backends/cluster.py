@@ -15,7 +15,7 @@ import uuid
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
-from .._bounds.checks import find_false_claim
+from .._bounds.checks import NOT_CONVERGED, find_false_claim
 from .._core.arrays import Ints
 from .._core.blas import single_threaded_blas
 from .._core.cluster import connect, unusable_worker, version_checked
@@ -234,6 +234,8 @@ def _search_slice(
         fault = find_false_claim(form, best, claimed, refitted)
         if fault:
             run.fail(fault)
+    if incumbents.lowest_in_doubt < incumbents.cutoff:
+        run.fail(NOT_CONVERGED)
     return Report(_supports(run), run.frontier.open_nodes(), run.frontier.lowest_discarded, run.nodes, run.notes)
 
 

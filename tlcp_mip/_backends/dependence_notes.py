@@ -4,6 +4,7 @@ import numpy as np
 
 from .._core.arrays import Mask
 from .._core.forms.protocol import Form, Refit, flipped
+from .._core.problem import limits_of
 from .._core.rules import FREE
 from .._core.singular import ROUNDING_DISTANCE
 from .._core.wording import listing
@@ -21,12 +22,17 @@ def dependence_notes(form: Form, best: Mask, refit: Refit, tolerance: float) -> 
             f"from one by {form.neglected.distance:.1g} of its length. That is more than rounding, but too little to "
             "fit. If the difference matters, give it as a column of its own."
         )
+    has_limits = limits_of(form.problem) is not None
     if not refit.determined:
+        choice = "Others within the limits may fit equally well."
+        if not has_limits:
+            choice = "Of those that fit equally well, these have the least norm."
         notes.append(
             "The selected columns depend on each other, or are constant in some task, so their coefficients are not "
-            "determined. Of those that fit equally well, these have the least norm."
+            f"determined. {choice}"
         )
-    if swaps := _equal_swaps(form, best, tolerance):
+    # Limits tell equal columns apart.
+    if not has_limits and (swaps := _equal_swaps(form, best, tolerance)):
         listed = "; ".join(swaps[:_MOST_ALTERNATIVES])
         if len(swaps) > _MOST_ALTERNATIVES:
             listed += "; and more"

@@ -41,7 +41,7 @@ class Enumeration:
     def close_nodes(self, run: Run[DenseForm]) -> None:
         subproblems = Subproblems(run)
         subproblems.warm_start()  # so that an early stop has a good answer
-        steps = _forward_steps if run.form.singular else _backward_steps
+        steps = _forward_steps if run.form.singular or run.limits is not None else _backward_steps
         for node in run.nodes_to_search():
             for _ in steps(run, node):
                 run.record()
@@ -70,7 +70,7 @@ def _backward_steps(run: Run[DenseForm], node: ActiveNode) -> Iterator[None]:
 
 
 def _forward_steps(run: Run[DenseForm], node: ActiveNode) -> Iterator[None]:
-    """Visit the node's subsets by adding units, which works at any rank. Yields before each step."""
+    """Visit the node's subsets by adding units, which works at any rank and under limits. Yields before each step."""
     forward = ForwardEnumeration(run, node)
     while forward.open_nodes:
         yield

@@ -12,7 +12,6 @@ from .._core.forms.arrow import ArrowForm
 from .._core.forms.dense import MAX_FEATURES
 from .._core.problem import Problem, rules_of
 from .._core.rules import FREE, IN, OUT
-from .._kernels.node import RELAX
 from .._kernels.ranking import tie_width
 from .._search.frontier import ActiveNode
 from .._search.parallel import ParallelSearch
@@ -23,6 +22,7 @@ from .._search.tree import Tree
 from .wide import is_wide
 
 _MOST_FEATURES_IF_WIDE = 300  # with more, a problem that the wide search can take is left to it
+_SHARE_LEFT = 0.5  # of its units, at which a node of a relaxation gets a relaxation of its own
 
 # This search takes over from the dense one at (so many tasks, with more than so many variables), by either pair.
 # Singular problems must be larger, since here their nodes are bounded by drop costs alone.
@@ -109,7 +109,7 @@ class _Relaxations:
         else:
             unit = relaxation.fragile_unit()
             if unit is None:
-                return Tree(run, relaxation, node.bound, goal=RELAX)
+                return Tree(run, relaxation, node.bound, share_left=_SHARE_LEFT)
             # C is too ill conditioned to search. Deciding this unit mends that.
             price = run.problem.penalty * run.rules.sizes[unit]
             node.split(unit, if_in=relaxation.value + price, if_out=relaxation.value)

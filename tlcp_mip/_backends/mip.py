@@ -11,6 +11,7 @@ from .._core.interruption import StoppedError
 from .._core.problem import Problem
 from .._core.rules import FREE
 from .._formulations.catalogue import FORMULATIONS, Capability, Formulation, formulation_name
+from .._formulations.limited_node import LimitedNode, limited_node
 from .._formulations.outer import OuterModel
 from .._formulations.quadratic import QuadraticModel
 from .._formulations.subproblem_model import SubproblemModel
@@ -76,10 +77,7 @@ class MipBackend:
                 subproblem = open_node(node)
                 if subproblem is None:
                     continue
-                if isinstance(subproblem, SingularSubproblem):
-                    subproblems.split_singular(node, subproblem)
-                    continue
-                model = self._build_model(run, node, subproblem, formulation)
+                model = self._build_model(run, subproblems, node, subproblem, formulation)
                 if model is None:
                     continue
                 models += 1
@@ -97,17 +95,27 @@ class MipBackend:
         return models
 
     def _build_model(
-        self, run: Run[DenseForm], node: ActiveNode, whole: Subproblem, formulation: Formulation
+        self,
+        run: Run[DenseForm],
+        subproblems: Subproblems,
+        node: ActiveNode,
+        whole: Subproblem | SingularSubproblem,
+        formulation: Formulation,
     ) -> SubproblemModel | None:
-        """None if presolve closed the node."""
+        """None if presolve closed the node, or if it had to be split."""
 
         def checkpoint() -> None:
             if run.monitor.must_stop():
                 raise StoppedError
 
+        if isinstance(whole, SingularSubproblem) and subproblems.limits is None:
+            subproblems.split_singular(node, whole)
+            return None
+
         cutoff = run.incumbents.cutoff + run.incumbents.tolerance
-        subproblem: Subproblem | None = whole
-        if run.settings.presolve and (formulation.is_perspective or formulation.is_outer_approximation):
+        subproblem: Subproblem | SingularSubproblem | None = whole
+        wants_presolve = run.settings.presolve and (formulation.is_perspective or formulation.is_outer_approximation)
+        if wants_presolve and isinstance(whole, Subproblem):
             subproblem = Presolver(run, node).presolve(whole)
         run.record()
         checkpoint()
@@ -115,15 +123,38 @@ class MipBackend:
             node.close(run.incumbents.cutoff)
             return None
 
-        tilts = tuned_tilts(subproblem, run.monitor) if formulation.is_perspective else Tilts.none(subproblem)
+        # Under limits the subproblem is a shifted one, which only suits the tilts. The model gets the limits.
+        if subproblems.limits is None:
+            assert isinstance(subproblem, Subproblem)
+            modelled: Subproblem | LimitedNode = subproblem
+            tilts = Tilts.none(subproblem)
+        elif (limited := limited_node(run.form, subproblems.limits.rows, subproblem.state, cutoff)) is not None:
+            modelled = limited
+            tilts = Tilts.none(limited.subproblem)
+        else:
+            _split_unbounded(subproblems, node, whole)
+            return None
+        has_covariance = not isinstance(modelled, LimitedNode) or modelled.is_regular
+        if formulation.is_perspective and has_covariance and isinstance(subproblem, Subproblem):
+            tilts = tuned_tilts(subproblem, run.monitor)
         checkpoint()
+
         if formulation.is_outer_approximation:
-            return OuterModel(subproblem, cutoff, checkpoint, tilts)
+            return OuterModel(modelled, cutoff, checkpoint, tilts)
         sos1 = Capability.SOS1 in formulation.needs
-        model = QuadraticModel(subproblem, cutoff, checkpoint, tilts, separable=self._solver.wants_separable, sos1=sos1)
+        model = QuadraticModel(modelled, cutoff, checkpoint, tilts, separable=self._solver.wants_separable, sos1=sos1)
         if self._solver.wants_sos_bounds:
             model.bound_variables()
         return model
+
+
+def _split_unbounded(subproblems: Subproblems, node: ActiveNode, subproblem: Subproblem | SingularSubproblem) -> None:
+    """Split on a unit that depends on others, where the limits do not bound its coefficients."""
+    if isinstance(subproblem, SingularSubproblem):
+        subproblems.split_singular(node, subproblem)
+    else:
+        unit = subproblem.units[subproblem.per_unit(subproblem.idle.astype(float)).argmax()]
+        node.split(unit, if_in=subproblem.value, if_out=subproblem.value)
 
 
 def _note_what_the_solver_was_spared(run: Run[DenseForm], models: int) -> None:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from .._bounds.feasibility import allowed_selections
+from .._core.arrays import Mask
 from .._core.blas import single_threaded_blas
 from .._core.forms.bare import BareForm
 from .._core.forms.protocol import Form
@@ -44,7 +46,7 @@ def solve(
     `status`. Ties go to fewer features, and then to earlier columns.
 
     Args:
-        problem: A `Problem`, or a Pyomo model from `build_model` with linear constraints on `z` added. The
+        problem: A `Problem`, or a Pyomo model from `build_model` with linear constraints on `w` and `z` added. The
             solution is loaded back into such a model.
         solver: "search" (this package's branch and bound), "enumerate", "highs", or any other Pyomo solver's name.
             "auto" is "search", or "highs" if there are `options`, a `formulation`, or no `presolve`.
@@ -65,7 +67,7 @@ def solve(
 
     Returns:
         The best support with its coefficients and objective, a lower bound, and a status that says what was
-            proved. Rules that no support meets give the status `infeasible`, not an error.
+            proved. Rules or limits that no support meets give the status `infeasible`, not an error.
 
     Raises:
         InputError: An argument is invalid, the solver cannot take this problem, or no scheduler answers.
@@ -106,8 +108,9 @@ def solve(
 
     model = problem
     with monitor.watching():
-        result = prove(problem_of(model), settings, monitor)
-    load_solution(model, result)
+        edited = problem_of(model)
+        result = prove(edited, settings, monitor)
+    load_solution(model, edited, result)
     return result
 
 
@@ -120,7 +123,7 @@ def prove(problem: Problem, settings: Settings, monitor: Monitor, scope: Scope =
             with interruptible(monitor.must_stop):
                 run = Run(backend.form(problem), settings, monitor, scope)
                 is_settled = settings.presolve and _settle_without_search(run)
-                if not is_settled:
+                if not is_settled and not _settle_by_feasibility(run):
                     backend.close_nodes(run)
         except StoppedError:
             # A factorisation was given up. If that leaves no answer, local search on the tasks' factors gives one.
@@ -135,9 +138,10 @@ def _settle_without_search(run: Run[Form]) -> bool:
     rules = run.rules
     included = rules.state == IN
     has_no_room = rules.sizes @ included == rules.max_size
+    selecting_is_harmless = run.limits is None or run.limits.selecting_is_harmless
     if has_no_room:
         answer = included  # there is no other selection
-    elif not run.problem.penalty and run.incumbents.places == 1:
+    elif not run.problem.penalty and run.incumbents.places == 1 and selecting_is_harmless:
         answer = rules.state != OUT  # without a price, no selection beats the full one
     else:
         return False
@@ -148,5 +152,26 @@ def _settle_without_search(run: Run[Form]) -> bool:
     if root is not None:
         value = run.incumbents.consider(answer)
         root.close(math.inf if has_no_room else value)
+    run.left_to_solver = 0
+    return True
+
+
+def _settle_by_feasibility(run: Run[Form]) -> bool:
+    """Fill the places with any allowed selections, since no bound prunes until then. True if there are no others."""
+    if run.limits is None or run.limits.zero_is_allowed:
+        return False
+    incumbents = run.incumbents
+    if incumbents.best_selection is not None and incumbents.cutoff < math.inf:
+        return False
+
+    def is_allowed(selection: Mask) -> bool:
+        return incumbents.consider(selection) < math.inf
+
+    for _ in allowed_selections(run.problem, is_allowed, run.monitor.must_stop):
+        if incumbents.cutoff < math.inf:
+            return False
+    root = run.frontier.take()
+    if root is not None:
+        root.close(math.inf)
     run.left_to_solver = 0
     return True

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._bounds.checks import find_fault
+from .._bounds.checks import NOT_CONVERGED, find_fault
+from .._bounds.conflict import conflict_note
 from .._core.forms.protocol import Form
 from .._core.result import Result, Status
 from .._kernels.ranking import tie_width
@@ -55,6 +56,8 @@ def result_of(run: Run[Form], solver: str) -> Result:
     if best and run.form.singular and run.scope.wants_notes:
         tie = tie_width(values[0], incumbents.rounding)
         notes += dependence_notes(run.form, selections[0], incumbents.refit(selections[0]), tie)
+    if status is Status.INFEASIBLE and run.limits is not None and run.scope.wants_notes:
+        notes.append(conflict_note(problem, run.monitor.must_stop))
     return Result(
         status=status,
         support=support,
@@ -80,6 +83,10 @@ def _verdict(run: Run[Form], values: list[float]) -> tuple[Status, float]:
         if run.monitor.stopped is None:
             run.fail("the back end left a node open")
         return run.monitor.stopped or Status.UNVERIFIED, frontier.bound()
+
+    if incumbents.lowest_in_doubt < incumbents.cutoff:
+        run.fail(NOT_CONVERGED)
+        return Status.UNVERIFIED, frontier.bound()
 
     # The bounds that closed them must reach the cutoff, or come within the gap of the incumbent.
     lowest = frontier.lowest_discarded

@@ -4,7 +4,7 @@ from functools import partial
 
 from .._core.forms.dense import too_large_for_dense
 from .._core.forms.wide import WideForm, has_wide_form
-from .._core.problem import Problem, rules_of
+from .._core.problem import Problem, limits_of, rules_of
 from .._search.local_search import LocalSearch
 from .._search.parallel import ParallelSearch
 from .._search.run import Run
@@ -22,6 +22,9 @@ def is_wide(problem: Problem, settings: Settings) -> bool:
         return False
     rows = sum(task.rows for task in problem.tasks)
     has_many_features = rules_of(problem).candidates > max(rows, _FEWEST_FEATURES)
+    limits = limits_of(problem)
+    if limits is not None and limits.has_constraints:  # the wide bound ignores them
+        has_many_features = False
     is_preferred = has_many_features or current_switches().prefer == "wide"
     if is_preferred or too_large_for_dense(problem) is not None:
         return has_wide_form(problem)

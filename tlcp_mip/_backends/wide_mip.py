@@ -88,6 +88,8 @@ def _inner_run(run: Run[WideForm], node: ActiveNode) -> Run[DenseForm]:
 def _take_findings(run: Run[WideForm], inner: Run[DenseForm]) -> None:
     for selection in inner.incumbents.selections():
         run.incumbents.consider(selection)
+    in_doubt = inner.form.floor + inner.incumbents.lowest_in_doubt
+    run.incumbents.lowest_in_doubt = min(run.incumbents.lowest_in_doubt, in_doubt)
     run.notes = run.notes + inner.notes
     run.allowance = inner.allowance
     run.nodes = inner.nodes

@@ -1,16 +1,23 @@
 """The checks that an answer must pass before it is called optimal."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.allowed_refit import allowed_refit
 from .._core.arrays import EPSILON, Mask
+from .._core.constrained_least_squares import NotConvergedError
 from .._core.forms.protocol import Form, flipped
+from .._core.problem import limits_of
 from .._kernels.ranking import tie_width
 
 _SEARCH_DRIFT = 1e-7  # of a value; the search updates C many times, and C may have lost six digits to begin with
 _FLOOR_DRIFT = 1e-12  # of the floor, which a value is a difference from
 _ROUNDING_STEPS = 100  # a generous count of the roundings in one entry of a residual
+_MOST_REFITS = 30  # under limits, many neighbours may look better than they are, and each takes a refit to tell
+
+NOT_CONVERGED = "a fit within the limits on the coefficients did not converge"
 
 
 def find_fault(
@@ -51,9 +58,22 @@ def _find_better_neighbour(form: Form, best: Mask, value: float, allowance: floa
         return None
     changes = form.flip_changes(best) + steps * price
     margin = allowance + tie_width(value, residual_rounding(form, best))
-    for unit in (fits & (changes < -margin)).nonzero()[0]:
+    suspects = (fits & (changes < -margin)).nonzero()[0]
+    if limits_of(form.problem) is not None:
+        # The changes are those of the free fits, which only bound the allowed ones. Drops go first, as they are few.
+        changes += form.refit(best).loss + price * (rules.sizes @ best) - value
+        suspects = (fits & (changes < -margin)).nonzero()[0]
+        suspects = suspects[np.lexsort([changes[suspects], ~best[suspects]])][:_MOST_REFITS]
+    for unit in suspects:
         other = flipped(best, unit)
-        if rules.allows(other) and form.refit(other).loss + price * sizes[unit] < value - margin:
+        if rules.allows(other) and _loss_if_known(form, other) + price * sizes[unit] < value - margin:
             name = form.problem.names[rules.first_columns[unit]]
             return f"{'dropping' if best[unit] else 'adding'} {name} lowers the objective"
     return None
+
+
+def _loss_if_known(form: Form, selection: Mask) -> float:
+    try:
+        return allowed_refit(form, selection).loss
+    except NotConvergedError:
+        return math.inf

@@ -33,15 +33,20 @@ def orthogonal_fit(estimates: Floats, precisions: Floats, stiff: Floats, ridge: 
     return coef, gains
 
 
-def orthogonal_gains(problem: Problem, coef: Floats | None = None) -> Floats:
-    """Each feature's gain, as if the columns were orthogonal. With `coef`, on the residuals of those coefficients."""
+def residual_products(problem: Problem, coef: Floats | None) -> Floats:
+    """Each task's weighted products of its columns with its residual, or with its response if there is no `coef`."""
     residuals = [task.factor[:, -1] for task in problem.tasks]
     if coef is not None:
         support = np.flatnonzero(coef.any(axis=0))
         for t, task in enumerate(problem.tasks):
             residuals[t] = residuals[t] - task.factor[:, support] @ coef[t][support]
     products = [residual @ task.factor[:, :-1] for residual, task in zip(residuals, problem.tasks, strict=True)]
-    moments = problem.weights[:, None] * products
+    return cast(Floats, problem.weights[:, None] * products)
+
+
+def orthogonal_gains(problem: Problem, coef: Floats | None = None) -> Floats:
+    """Each feature's gain, as if the columns were orthogonal. With `coef`, on the residuals of those coefficients."""
+    moments = residual_products(problem, coef)
     precisions = weighted_column_squares(problem)
 
     if problem.n_tasks == 1:  # a shortcut to the same gains

@@ -14,8 +14,10 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask, squared_norms
 from .._core.forms.arrow import ArrowForm, Reduced
+from .._core.problem import limits_of
 from .._core.rules import FREE, OUT
 from .._core.triangles import invert_triangle
+from .shift import shifted_arrow
 from .subproblem import Subproblem
 
 _MIXES = 2  # per feature
@@ -35,6 +37,8 @@ def condense(form: ArrowForm, state: Ints, second_mixes: Floats) -> Subproblem |
     reduced = form.reduce(columns)
     if reduced.null:
         return None
+    if (limits := limits_of(form.problem)) is not None and len(columns):
+        reduced = shifted_arrow(form, limits, state, reduced)
 
     # The free features, as positions in `columns`, unit by unit.
     free = np.flatnonzero(state[rules.unit_of[columns]] == FREE)

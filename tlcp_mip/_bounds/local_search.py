@@ -28,8 +28,10 @@ def local_optimum(subproblem: Subproblem, start: Mask, tolerance: float, must_st
     return _descend(table, subproblem.state, tolerance, must_stop)
 
 
-def grown_optimum(form: Form, start: Mask, tolerance: float, must_stop: Callable[[], bool], pool: int) -> Mask:
-    """Improve the selection `start` in a whole problem of any rank and width, building up from the included units.
+def grown_optimum(
+    form: Form, node: Ints, start: Mask, tolerance: float, must_stop: Callable[[], bool], pool: int
+) -> Mask:
+    """Improve the selection `start` within the state `node`, at any rank and width, building up from the units in it.
 
     Each round moves among the selected units and about `pool` other variables: those that best fit the residual.
     Changes within `tolerance` are ties. The selection returned may still break a rule.
@@ -41,20 +43,20 @@ def grown_optimum(form: Form, start: Mask, tolerance: float, must_stop: Callable
         if seen and must_stop():  # the first round always runs, so that there is an answer
             break
         seen.add(selection.tobytes())
-        state = _restrict_to_pool(form, selection, pool)
+        state = _restrict_to_pool(form, node, selection, pool)
         matrix, vector = _all_swept_out(form, state)
         table = _swept_table(form, state, matrix, vector, selection[state == FREE], all_in=False)
         selection = _descend(table, state, tolerance, must_stop)
-        if (state == form.rules.state).all():  # the pool held every unit
+        if (state == node).all():  # the pool held every unit
             break
     return selection
 
 
-def _restrict_to_pool(form: Form, selection: Mask, pool: int) -> Ints:
+def _restrict_to_pool(form: Form, node: Ints, selection: Mask, pool: int) -> Ints:
     """A state in which only the most promising of the unselected units are still free."""
     rules = form.rules
     widths = rules.sizes * form.problem.n_tasks
-    state = rules.state.copy()
+    state = node.copy()
     unselected = np.flatnonzero((state == FREE) & ~selection)
     if widths[unselected].sum() <= pool:
         return state

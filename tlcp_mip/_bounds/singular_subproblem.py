@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints, block_starts
-from .._core.forms.dense import DenseForm, Projection, least_drop_costs
+from .._core.arrays import Floats, Ints, Mask, block_starts
+from .._core.forms.dense import DenseForm, least_drop_costs
 from .._core.rules import FREE, IN, OUT
 from .._core.singular import Basis
 from .subproblem import Layout, Subproblem, orthonormalise
@@ -16,16 +16,16 @@ _MOST_PIECES = 10**200  # so that the count fits a float
 class SingularSubproblem:
     """The fit on all that is not out, which bounds the node, and the dependences among its free variables."""
 
-    def __init__(self, form: DenseForm, state: Ints, projection: Projection, basis: Basis) -> None:
-        """The columns of `basis` are the projection's `inside`, and then the free variables that are not idle."""
+    def __init__(self, form: DenseForm, state: Ints, inside: Ints, idle: Mask, basis: Basis) -> None:
+        """The columns of `basis` are the variables `inside`, and then the free ones that are not `idle`."""
         self.form = form
         self.state = state
         self.units = (state == FREE).nonzero()[0]
         self.loss = float((basis.across**2).sum())
         self.value = self.loss + form.problem.penalty * int(form.rules.sizes @ (state == IN))
         self._basis = basis
-        self._inside = projection.inside
-        self._idle = projection.idle
+        self._inside = inside
+        self._idle = idle
         self._widths = form.rules.sizes[self.units] * form.problem.n_tasks
         self._circuits = self._on_free_variables(basis.circuits())
 
@@ -113,7 +113,7 @@ def subproblem_at(form: DenseForm, state: Ints) -> Subproblem | SingularSubprobl
         return None
     if not len(basis.rest):
         return Subproblem.of_projection(form, state, projection)
-    singular = SingularSubproblem(form, state, projection, basis)
+    singular = SingularSubproblem(form, state, projection.inside, projection.idle, basis)
     return singular if singular.every_circuit_has_a_free_variable else None
 
 

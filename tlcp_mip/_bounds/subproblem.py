@@ -72,7 +72,7 @@ class Subproblem:
             return cls.of_projection(form, state, form.project(state))
         free = form.variables(state == FREE)
         if ((state == OUT) == (form.rules.state == OUT)).all():  # the form's own inverse serves
-            return cls.of_factor(form, state, 0.0, form.inverse[free], form.rhs)
+            return cls.of_factor(form, state, float(form.system[-1, -1] ** 2), form.inverse[free], form.rhs)
         inside = form.variables(state == IN)
         reduced = form.reduce(inside, free)
         return cls._of_triangle(form, state, reduced[len(inside) :, len(inside) :])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._backends.solve import prove
 from .._core.errors import InputError
 from .._core.files import PathLike, replacing
-from .._core.problem import Problem
+from .._core.problem import Problem, limits_of
 from .._core.result import Result, Status
 from .._search.monitor import Monitor
 from .._search.settings import Settings
@@ -29,6 +29,7 @@ _SOLVING_SHARE = 0.5  # of a time limit; the rest goes to the trees
 _FIRST_SOLVE_SECONDS = 30  # without a limit; if that is not enough, the trees begin, and soon show if they will fit
 _WORK_SHARE = 0.5  # of what the checker accepts, since its work is only estimated here
 _SIZE_SHARE = 0.9  # likewise, since leaves without a witness are not counted
+_INFEASIBLE_MULTIPLE = 1e4  # of the empty model's objective; a higher claim would need more digits
 _STOPPED_EARLY = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.GAP_LIMIT)
 
 
@@ -43,8 +44,8 @@ def certify(
     """Write a proof that anyone can check with `verify`, without trusting the solver.
 
     The proof shows that no allowed subset has an objective below the *claim*. The claim is a hair below the optimum,
-    or inf if no subset is allowed. If the time runs out, or if the estimator's fit ended with a gap, it is the bound
-    that was reached. The file contains the problem's rows, so share it only with those who may see them.
+    or inf if no subset meets the rules. If the time runs out, or if the estimator's fit ended with a gap, it is the
+    bound that was reached. The file contains the problem's rows, so share it only with those who may see them.
 
     Args:
         problem: A `Problem`, which is solved first, or a fitted exact estimator, whose tuned problem is meant.
@@ -106,6 +107,14 @@ def certify_subject(subject: Subject, path: PathLike, monitor: Monitor, threads:
     return proof.claim
 
 
+def is_optimal(subject: Subject, claim: float) -> bool:
+    """Is the claim so close to the objective of the subject's result that a verdict will call that optimal?"""
+    assert subject.result is not None
+    objective = subject.result.objective
+    scale = objective if subject.criterion is None else subject.criterion.rows
+    return objective - claim <= checker.OPTIMAL_GAP * scale
+
+
 class _Proof(NamedTuple):
     claim: float
     winner: Result | Counterexample
@@ -123,6 +132,8 @@ def _prove(subject: Subject, settings: Settings, monitor: Monitor, allowance: Co
         result = prove(subject.problem, settings, solving)
     may_stop_short = subject.result is not None or has_time_limit or monitor.must_stop()
     target = result.bound if may_stop_short and result.status in _STOPPED_EARLY else result.objective
+    if target == math.inf and limits_of(subject.problem) is not None:
+        target = _far_above_any_fit(subject.problem)
 
     exists, _ = file_variables(subject.problem)
     if exists[result.support].sum() >= checker.MAX_MATRIX:
@@ -145,6 +156,12 @@ def _prove(subject: Subject, settings: Settings, monitor: Monitor, allowance: Co
         writer = dataclasses.replace(writer, winner=[tree.support])
     line = Line(subject.sizes, subject.problem.penalty, tree)
     return _Proof(tree.level * (1 - CLAIM_MARGIN), winner, [line])
+
+
+def _far_above_any_fit(problem: Problem) -> float:
+    """Rounding cannot show that no real numbers meet the limits. A proof then claims this in the place of inf."""
+    empty_model = float(problem.weights @ [task.squares[-1] for task in problem.tasks])
+    return _INFEASIBLE_MULTIPLE * (empty_model + problem.penalty * problem.n_features)
 
 
 def _proof_arrays(problem: Problem, proof: _Proof, fingerprint: str) -> dict[str, NDArray[Any]]:

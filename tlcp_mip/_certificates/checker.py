@@ -27,7 +27,7 @@ Array = Any  # a NumPy array, of floats, integers, booleans or decimals
 
 FORMAT = 1
 FREE, IN, OUT = 0, 1, 2  # what a node says about a unit
-CONTINUE, BRANCH, CLOSE, ENUMERATE = 0, 1, 2, 3  # how a step ends
+CONTINUE, BRANCH, CLOSE, ENUMERATE, SHIFT = 0, 1, 2, 3, 4  # how a step ends
 NO_WITNESS, TILTS, RESIDUAL = 0, 1, 2
 SHARED = -1  # stands for the task of a shared coefficient
 
@@ -35,7 +35,7 @@ SHARED = -1  # stands for the task of a shared coefficient
 PROBLEM_ARRAYS = {
     "rows": "f8 n c", "task_rows": "i4 t", "weights": "f8 t", "coupling": "f8 t p", "ridge": "f8", "penalty": "f8",
     "criterion": "f8 k", "unit_of": "i4 p", "state": "i4 u", "size_limits": "i4 2", "rule_matrix": "f8 r u",
-    "rule_limits": "f8 r", "names": "U p",
+    "rule_limits": "f8 r", "bounds": "f8 2 t p", "constraints": "f8 q e", "constraint_limits": "f8 2 q", "names": "U p",
 }  # fmt: skip
 ARRAYS = {
     "format": "i4", **PROBLEM_ARRAYS, "fingerprint": "U", "claim": "f8", "objective": "f8", "support": "i4 s",
@@ -46,6 +46,7 @@ ARRAYS = {
 MAX_DEPENDENCE = 1e-10  # a column that is further from the span of others, relative to its length, always counts
 OPTIMAL_GAP = 1e-6  # of the objective, or of the rows where the objective is the rows times a logarithm
 MOST_EXCUSED_GAP = 1e-4  # likewise; what the rounding of a fit on nearly dependent columns may add to that
+LIMIT_TOLERANCE = 1e-9  # of its terms; the named coefficients must keep to each limit within this
 MAX_BYTES = 2**31  # of all arrays, unpacked
 MAX_COMPRESSION = 200  # so that a small file cannot take much memory
 MAX_MATRIX = 6_000  # rows and columns
@@ -189,6 +190,11 @@ class Statement:
         self.min_size, self.max_size = arrays["size_limits"].tolist()
         self.rule_matrix = arrays["rule_matrix"]
         self.rule_limits = arrays["rule_limits"]
+        self.bounds = arrays["bounds"]
+        self.constraints = arrays["constraints"]
+        self.constraint_limits = arrays["constraint_limits"]
+        self.coupling = arrays["coupling"]
+        self.ridge = float(arrays["ridge"])
         self._validate(arrays)
         self.sizes = np.bincount(self.unit_of)
 
@@ -198,11 +204,11 @@ class Statement:
         self.task_starts = np.cumsum(arrays["task_rows"])[:-1]
 
         # The variables, and the *prior* of each, which multiplies its square in f.
-        coupling = arrays["coupling"]
+        coupling = self.coupling
         features = len(self.unit_of)
         order = np.argsort(self.unit_of, kind="stable")
         exists = np.vstack([coupling.max(axis=0) > 0, coupling < np.inf])
-        priors = np.vstack([np.full(features, arrays["ridge"]), coupling / 2])
+        priors = np.vstack([np.full(features, self.ridge), coupling / 2])
         place, kind = np.nonzero(exists.T[order])
         self.unit = self.unit_of[order[place]]
         self.column = np.append(order[place], features)
@@ -219,7 +225,7 @@ class Statement:
 
     def _validate(self, arrays: dict[str, Array]) -> None:
         invalid = "The problem in the file is not a valid one."
-        for name in ("rows", "weights", "ridge", "penalty", "criterion", "rule_matrix", "rule_limits"):
+        for name in ("rows", "weights", "ridge", "penalty", "criterion", "rule_matrix", "rule_limits", "constraints"):
             require(np.isfinite(arrays[name]), invalid)
         for name in ("weights", "task_rows"):
             require(arrays[name] > 0, invalid)
@@ -229,6 +235,9 @@ class Statement:
         require(np.array_equal(np.unique(self.unit_of), np.arange(len(self.state))), invalid)
         require(np.isin(arrays["state"], (FREE, IN, OUT)), invalid)
         require(self.rows.size and len(self.state) and len(self.criterion) in (0, 4), invalid)
+        require(self.constraints.shape[1] == self.coupling.size + len(self.state), invalid)
+        for lower, upper in (self.bounds, self.constraint_limits):
+            require((lower <= upper) & (lower < np.inf) & (upper > -np.inf), invalid)
         names = arrays["names"]
         require(np.frombuffer(names.tobytes(), f"{names.dtype.byteorder}u4") <= sys.maxunicode, invalid)
         if len(self.criterion):
@@ -242,10 +251,13 @@ class Statement:
         return np.column_stack([per_task, per_task.sum(axis=1)])[self.column, self.task]
 
     def products(self, vector: Array) -> Array:
-        """Each variable's column times a vector with one entry per row."""
+        """Each task's columns, and then its response, times its part of a vector with one entry per row."""
         parts = zip(np.split(self.weighted, self.task_starts, axis=1), np.split(vector, self.task_starts), strict=True)
-        per_task = [columns @ entries for columns, entries in parts]
-        return np.array([*per_task, sum(per_task)])[self.task, self.column]
+        return np.array([columns @ entries for columns, entries in parts])
+
+    def on_variables(self, per_task: Array) -> Array:
+        """From the terms of a linear function in each task's coefficients to its terms in the variables."""
+        return np.vstack([per_task, per_task.sum(axis=0)])[self.task[:-1], self.column[:-1]]
 
     def objective(self, loss: Any, size: Any) -> tuple[Any, Any]:
         """The objective of a subset with this loss and size, and a bound on its rounding."""
@@ -325,6 +337,87 @@ def fit(columns: Array, target: Array) -> tuple[Array, float]:
     return coefficients, float(np.linalg.norm(target - columns @ coefficients))
 
 
+class Shift:
+    """The limits on the coefficients, each times a multiplier. Adding them to f cannot raise it where they hold.
+
+    That adds slopes·x + unit_prices·z − constant, for the variables x and the selection z.
+    """
+
+    def __init__(self, statement: Statement, numbers: Array, multipliers: Array) -> None:
+        """The bounds are numbered task by task and column by column, and the constraints follow them."""
+        self.statement = statement
+        coefficients = statement.coupling.size
+        is_known = (numbers >= 0) & (numbers < coefficients + len(statement.constraints)) & (numbers % 1 == 0)
+        require(is_known & np.isfinite(multipliers), "A step names a limit that the problem does not have.")
+        statement.budget.spend(STEP_WORK + 100 * (statement.constraints.size + coefficients + len(numbers)))
+        every = np.bincount(numbers.astype(int), multipliers, minlength=coefficients + len(statement.constraints))
+        self.on_bounds = every[:coefficients].reshape(statement.coupling.shape)
+        self.on_constraints = every[coefficients:]
+        self.is_zero = not every.any()
+
+        # A bound on a selected column is the row lower·z ≤ w ≤ upper·z.
+        bound_terms = limit_terms(self.on_bounds, *statement.bounds)
+        constraint_terms = limit_terms(self.on_constraints, *statement.constraint_limits)
+        on_units = statement.constraints[:, coefficients:]
+        self.unit_prices = self.on_constraints @ on_units - np.bincount(statement.unit_of, bound_terms.sum(axis=0))
+        self.constant = constraint_terms.sum()
+        self.slopes = self._slopes(np.asarray)
+
+        # What rounding can do to those.
+        self.roundings = (len(self.on_constraints) + len(self.on_bounds) + len(statement.unit_of) + 8) * EPSILON
+        self.magnitude = np.abs(bound_terms).sum() + np.abs(constraint_terms).sum()
+        self.magnitude += np.abs(self.on_constraints) @ np.abs(on_units).sum(axis=1)
+        self.slope_sizes = self._slopes(np.abs)
+
+    def _slopes(self, convert: Any) -> Array:
+        rows = convert(self.statement.constraints[:, : self.on_bounds.size])
+        from_constraints = (convert(self.on_constraints) @ rows).reshape(self.on_bounds.shape)
+        return self.statement.on_variables(convert(self.on_bounds) + from_constraints)
+
+    @cached_property
+    def decimal_slopes(self) -> Array:
+        self.statement.budget.spend(DECIMAL_WORK * (self.statement.constraints.size + self.on_bounds.size))
+        return self._slopes(as_decimals)
+
+
+def limit_terms(multipliers: Array, lower: Array, upper: Array) -> Array:
+    """Each multiplier times its upper limit if it is positive, or its lower one. It is inf where there is none."""
+    return np.where(multipliers == 0, 0, multipliers * np.where(multipliers > 0, upper, lower))
+
+
+def box_multipliers(statement: Statement, products: Array) -> Array:
+    """For each task and column, the part of its product with a residual that a bound keeps from being a gain.
+
+    Any numbers would give a valid bound. These come from each column's best fit, by bisection on its shared variable.
+    """
+    lower, upper = statement.bounds
+    give = 2 / statement.coupling  # a free difference from the shared coefficient is this times the product
+    is_rigid = give == 0
+
+    def held_back(shared: Array) -> Array:
+        free = shared + give * products
+        return np.where(is_rigid, 0, (free - np.clip(free, lower, upper)) / give)
+
+    best = products.sum(axis=0) / statement.ridge
+    if not is_rigid.all():
+        statement.budget.spend(5_000 * products.size + 10 * STEP_WORK)
+        step = np.abs(products).sum(axis=0) / statement.ridge + np.abs(np.clip(0, lower, upper)).max(axis=0)
+        best = np.zeros(len(step))
+        for _ in range(90):
+            step /= 2
+            best += step * np.sign((products - held_back(best)).sum(axis=0) - statement.ridge * best)
+
+    # A task that is tied rigidly bounds the shared coefficient itself. The tightest one takes what is left.
+    rigid_lower = np.where(is_rigid, lower, -np.inf)
+    rigid_upper = np.where(is_rigid, upper, np.inf)
+    shared = np.minimum(np.maximum(best, rigid_lower.max(axis=0)), rigid_upper.min(axis=0))
+    multipliers = held_back(shared)
+    left = np.where(shared == best, 0, (products - multipliers).sum(axis=0) - statement.ridge * shared)
+    tightest = np.where(left > 0, rigid_upper.argmin(axis=0), rigid_lower.argmax(axis=0))
+    multipliers[tightest, np.arange(len(left))] += left
+    return np.where(np.isfinite(limit_terms(multipliers, lower, upper)), multipliers, 0)
+
+
 class Dependences:
     """Variables that lie within the threshold of the span of others. The checker finds and confirms them itself.
 
@@ -339,7 +432,7 @@ class Dependences:
         self.statement = statement
         self.threshold = threshold
         self.furthest = 0.0
-        # One row for each dependence: the variable, its distance from the mix, the sizes of the mix's terms, all that
+        # One row for each dependence: the variable, its distance from the mix, the mix's terms, all that
         # take part, and those of them that are in other units.
         self.variable = np.zeros(0, dtype=int)
         self.distance = np.zeros(0)
@@ -347,11 +440,20 @@ class Dependences:
         self.members = self.terms.astype(np.float32)
         self.outsiders = self.members
 
-    def remove(self, marks: Array, tilted: Array) -> Array:
+    def remove(self, marks: Array, tilted: Array, shift: Shift, level: float) -> Array:
         """The variables that remain in each leaf, given each one's mark and whether it has a tilt."""
         present = marks != OUT
         if not len(self.variable):
             return present
+
+        # The shift must treat a variable as it does the mix. A difference counts as a move of the column towards y.
+        distance = self.distance
+        if not shift.is_zero:
+            lengths = self.statement.lengths
+            slopes, sizes = np.array([shift.slopes, shift.slope_sizes]) / np.where(lengths > 0, lengths, 1)[:-1]
+            rounding = 4 * EPSILON * (sizes[self.variable] + np.abs(self.terms) @ sizes)
+            difference = np.abs(slopes[self.variable] - self.terms @ slopes) + rounding
+            distance = distance + difference / (2 * (lengths[-1] + math.sqrt(max(level, 0))))
 
         # First those that add nothing to any subset of the leaf, since the others are in or in their own unit. Then
         # those that add nothing to the bound, since none of the others has a tilt.
@@ -360,6 +462,7 @@ class Dependences:
         reliance = np.ones(present.shape)  # how much of each variable is in itself and in the mixes used so far
         errors = np.zeros(len(present))
         for usable in (in_every_subset, in_the_bound):
+            usable &= distance <= MAX_DEPENDENCE
             while usable.any():
                 self.statement.budget.spend(self.members.size * len(marks) / 10)
                 usable &= ~present @ self.members.T == 0
@@ -369,8 +472,8 @@ class Dependences:
 
                 # If earlier mixes rely on the variable, its distance counts for them too.
                 weights = reliance[leaves, self.variable[used]]
-                errors[leaves] += weights * self.distance[used]
-                reliance[leaves] += weights[:, None] * self.terms[used]
+                errors[leaves] += weights * distance[used]
+                reliance[leaves] += weights[:, None] * np.abs(self.terms[used])
         require(errors <= MAX_DEPENDENCE, "A leaf rests on a chain of near dependences that together are none.")
         self.furthest = max(self.furthest, errors.max())
         return present
@@ -415,7 +518,7 @@ class Dependences:
         self.outsiders = np.vstack([self.outsiders, members * (unit != unit[variable])])
         self.distance = np.append(self.distance, distance)
         self.terms = np.pad(self.terms, ((0, 1), (0, 0)))
-        self.terms[-1, others] = np.abs(recipe)
+        self.terms[-1, others] = recipe
 
 
 class Leaves(NamedTuple):
@@ -462,12 +565,13 @@ class Line(NamedTuple):
 
 
 class LeafChecker:
-    """Shows that leaves lie above a line, with all rounding counted against them."""
+    """Shows that leaves lie above a line, with all rounding counted against them. `shift` is that of their node."""
 
     def __init__(self, statement: Statement, dependences: Dependences) -> None:
         self.statement = statement
         self.dependences = dependences
         self.plain = Witness(NO_WITNESS, 0.0, 0.0, np.zeros(len(statement.rule_limits)), np.zeros(len(statement.unit)))
+        self.no_shift = self.shift = Shift(statement, np.zeros(0), np.zeros(0))
         self._every_variable = np.arange(len(statement.column))
         self._is_small = len(statement.column) <= 1_000  # then one Gram matrix serves all leaves
 
@@ -495,7 +599,7 @@ class LeafChecker:
             which = unsettled[start : start + batch]
             marks = leaves.states(which)[:, statement.unit]
             tilts = witness.vector * (marks == FREE)
-            if not self._tilted_hold(marks, tilts, np.sqrt(prices)[statement.unit], required[which]):
+            if not self._tilted_hold(marks, tilts, np.sqrt(prices)[statement.unit], required[which], line.level):
                 return False
         return True
 
@@ -532,32 +636,50 @@ class LeafChecker:
         magnitude += witness.multipliers @ (np.abs(limits) + 3 * np.abs(matrix).sum(axis=1))
         magnitude += witness.least_price * (available + 1)
         required += roundings * magnitude
+
+        # A free unit's term in the shift is taken at its least.
+        shift = self.shift
+        if witness.kind != RESIDUAL and not shift.is_zero:
+            required += shift.constant - leaves.total(np.minimum(shift.unit_prices, 0), shift.unit_prices)
+            required += 4 * shift.roundings * shift.magnitude
         required[required == -np.inf] = np.nan  # an overflow proves nothing
         return prices, np.where(is_settled, -np.inf, required)
 
     def _residual_bounds(self, leaves: Leaves, residual: Array, prices: Array) -> Array:
-        """For any u, f is at least 2uᵀy − ‖u‖² less the *gain* (uᵀx)²/prior of each variable that is chosen."""
+        """For any u, f is at least 2uᵀy − ‖u‖² less the *gain* (uᵀx)²/prior of each variable that is chosen.
+
+        A bound on a coefficient takes some of its product uᵀx out of the gain, and adds twice that times the bound.
+        """
         statement = self.statement
         statement.budget.spend(statement.rows.size + len(statement.unit) * len(statement.weights))
         squares = residual @ residual
         errors = (len(residual) + 8) * EPSILON * math.sqrt(squares + SMALLEST_SQUARE) * statement.lengths
-        products = statement.products(residual)
-        variable_gains = ((np.abs(products) + errors)[:-1] / np.sqrt(statement.prior[:-1])) ** 2
-        gains = np.bincount(statement.unit, variable_gains)
+        products, with_response = np.hsplit(statement.products(residual), [-1])
+        with_response = with_response.sum()
+        from_bounds = np.zeros(products.shape)
+        if np.isfinite(statement.bounds).any():
+            held_back = box_multipliers(statement, products)
+            errors[:-1] += (len(products) + 2) * EPSILON * statement.on_variables(np.abs(held_back))
+            products = products - held_back
+            from_bounds = 2 * limit_terms(held_back, *statement.bounds)
+        products = np.abs(statement.on_variables(products)) + errors[:-1]
+        gains = np.bincount(statement.unit, (products / np.sqrt(statement.prior[:-1])) ** 2)
+        sizes = gains + np.bincount(statement.unit_of, np.abs(from_bounds).sum(axis=0))
+        gains += np.bincount(statement.unit_of, from_bounds.sum(axis=0))
         gains[leaves.state == OUT] = 0
 
-        terms = 2 * abs(products[-1]) + squares + gains.sum() + prices @ (leaves.state == FREE)
-        roundings = (len(residual) + len(statement.unit) + 8) * EPSILON
-        base = 2 * (products[-1] - errors[-1]) - squares - roundings * terms
+        terms = 2 * abs(with_response) + squares + sizes[leaves.state != OUT].sum() + prices @ (leaves.state == FREE)
+        roundings = (len(residual) + statement.coupling.size + len(statement.unit) + 8) * EPSILON
+        base = 2 * (with_response - errors[-1]) - squares - roundings * terms
         return base - leaves.total(np.maximum(gains - prices, 0), gains)
 
-    def _tilted_hold(self, marks: Array, tilts: Array, sqrt_prices: Array, required: Array) -> bool:
+    def _tilted_hold(self, marks: Array, tilts: Array, sqrt_prices: Array, required: Array, level: float) -> bool:
         """For any tilt v, price·[x ≠ 0] ≥ 2·√price·vᵀx − (vᵀx)². That leaves a quadratic form to be positive.
 
         `marks` and `tilts` have a row for each leaf, and a column for each variable.
         """
         require((marks != OUT).sum(axis=1) < MAX_MATRIX, "The proof is too large: a leaf has too many variables.")
-        present = self.dependences.remove(marks, tilts != 0)
+        present = self.dependences.remove(marks, tilts != 0, self.shift, level)
         counts = present.sum(axis=1)
         for count in set(counts.tolist()):
             group = np.flatnonzero(counts == count)
@@ -567,9 +689,11 @@ class LeafChecker:
             # Find the leaves that failed. Each may have new dependences, or need more digits.
             if len(marks) > 1:
                 halves = np.array_split(group, min(len(group), 2))
-                holds = all(self._tilted_hold(marks[half], tilts[half], sqrt_prices, required[half]) for half in halves)
+                holds = all(
+                    self._tilted_hold(marks[half], tilts[half], sqrt_prices, required[half], level) for half in halves
+                )
             elif self.dependences.find(marks[0], tilts[0] != 0, present[0]):
-                holds = self._tilted_hold(marks, tilts, sqrt_prices, required)
+                holds = self._tilted_hold(marks, tilts, sqrt_prices, required, level)
             else:
                 holds = self._in_decimals(present, tilts, sqrt_prices, required)
             if not holds:
@@ -590,6 +714,8 @@ class LeafChecker:
         else:
             grams = self._grams_of(variables)
         rounding = (self.statement.gram_roundings + size) * size * EPSILON
+        if not self.shift.is_zero:
+            self._add_slopes(grams, variables, self.shift.slopes, rounding + self.shift.roundings, np.asarray)
         matrices = self._quadratic_forms(grams, variables, tilts, sqrt_prices, required, rounding, np.asarray)
         try:
             return bool(np.isfinite(np.linalg.cholesky(matrices).diagonal(axis1=1, axis2=2)).all())
@@ -600,7 +726,10 @@ class LeafChecker:
         """The same for one leaf, by elimination to many digits."""
         variables = self._variables_of(present)
         size = variables.shape[1]
-        if size > MAX_DECIMAL_MATRIX or not np.isfinite([*tilts[0], *sqrt_prices, *required]).all():
+        if (
+            size > MAX_DECIMAL_MATRIX
+            or not np.isfinite([*tilts[0], *sqrt_prices, *required, *self.shift.slope_sizes]).all()
+        ):
             return False
         self.statement.budget.spend(DECIMAL_WORK * size**3 + STEP_WORK)
         with decimal.localcontext(decimal.Context(prec=DIGITS)):
@@ -609,9 +738,11 @@ class LeafChecker:
             else:
                 gram = self.statement.decimal_gram(variables[0])
             rounding = decimal.Decimal((len(self.statement.rows) + size + 16) * size).scaleb(1 - DIGITS)
-            matrix = self._quadratic_forms(gram[None], variables, tilts, sqrt_prices, required, rounding, as_decimals)[
-                0
-            ]
+            grams = gram[None]
+            if not self.shift.is_zero:
+                slope_rounding = rounding * (len(self.statement.constraints) + len(self.statement.weights) + 1)
+                self._add_slopes(grams, variables, self.shift.decimal_slopes, slope_rounding, as_decimals)
+            (matrix,) = self._quadratic_forms(grams, variables, tilts, sqrt_prices, required, rounding, as_decimals)
             for pivot in range(size):
                 if not matrix[pivot, pivot] > 0:
                     return False
@@ -619,6 +750,20 @@ class LeafChecker:
                 for row, multiple in enumerate(multiples, start=pivot + 1):
                     matrix[row, pivot + 1 : row + 1] -= multiple * matrix[pivot + 1 : row + 1, pivot]
         return True
+
+    def _add_slopes(self, grams: Array, variables: Array, slopes: Array, rounding: Any, exact: Any) -> None:
+        """Add the shift's linear term to the lower triangles, and take off the diagonal what its rounding could add.
+
+        An error e·size in a slope is covered by e·length² on its variable, and e·(size/length)² on the response.
+        """
+        coefficients = variables[:, :-1]
+        lengths = self.statement.lengths[coefficients]
+        sizes = self.shift.slope_sizes[coefficients]
+        ratios = np.where(sizes == 0, 0, sizes / np.maximum(lengths, math.sqrt(SMALLEST_SQUARE)))
+        diagonal = np.arange(coefficients.shape[1])
+        grams[:, -1, :-1] -= slopes[coefficients] / 2
+        grams[:, diagonal, diagonal] -= rounding * exact(lengths**2)
+        grams[:, -1, -1] -= rounding * exact((ratios**2).sum(axis=1))
 
     def _quadratic_forms(
         self,
@@ -685,26 +830,34 @@ class TreeChecker:
 
     def check(self, line: Line) -> None:
         """Check the next tree. Its steps are in depth-first order, with the IN side of a branch first."""
-        open_nodes = [self.statement.state]
+        statement, leaf_checker = self.statement, self.leaf_checker
+        open_nodes = [(statement.state, leaf_checker.no_shift)]
+        node_size = len(statement.state)  # in bytes; a shift adds its arrays
         while open_nodes:
-            require(len(open_nodes) * len(open_nodes[0]) <= MAX_BYTES / 8, "The proof is too large: it is too deep.")
+            require(len(open_nodes) * node_size <= MAX_BYTES / 8, "The proof is too large: it is too deep.")
             self.statement.budget.spend(20 * len(self.statement.unit))
             self._report()
-            state = open_nodes.pop()
+            state, shift = open_nodes.pop()
+            leaf_checker.shift = shift
             ending, argument, fixings, kind = self._take("steps", 1)[0].tolist()
             witness = self._read_witness(kind, state)
             if ending == CLOSE and not fixings:
                 self._require(Leaves.whole(state), witness, line)
             elif ending == ENUMERATE and not fixings:
                 self._enumerate(state, argument, line)
+            elif ending == SHIFT and not fixings:
+                numbers = self._take("witnesses", argument)
+                open_nodes.append((state, Shift(statement, numbers, self._take("witnesses", argument))))
+                node_size = 64 * (statement.coupling.size + len(statement.constraints))
             elif ending == CONTINUE:
-                open_nodes.append(self._fix(state, fixings, witness, line))
+                open_nodes.append((self._fix(state, fixings, witness, line), shift))
             else:
                 state = self._fix(state, fixings, witness, line)
                 require(ending == BRANCH and 0 <= argument < len(state) and state[argument] == FREE, self._malformed)
                 for mark in (OUT, IN):
-                    open_nodes.append(state.copy())
-                    open_nodes[-1][argument] = mark
+                    child = state.copy()
+                    child[argument] = mark
+                    open_nodes.append((child, shift))
 
     def _fix(self, state: Array, count: int, witness: Witness, line: Line) -> Array:
         """The side that a fixing gives up is one more leaf. Returns the state that is left."""
@@ -819,6 +972,7 @@ def check_winner(statement: Statement, arrays: dict[str, Array]) -> Winner:
     variables = np.flatnonzero(np.append(selection[statement.unit], True))
     require(len(arrays["coefficients"]) == len(variables) - 1, "The coefficients do not fit the file's best subset.")
     point = np.append(arrays["coefficients"], -1)
+    check_limits(statement, selection, variables[:-1], point[:-1])
     residual = np.concatenate([point @ piece for piece, _ in statement.design(statement.weighted, variables, 100)])
     length = np.sqrt(residual @ residual + statement.prior[variables] @ point**2)
     error = (len(point) + 8) * EPSILON * (np.abs(point) @ statement.lengths[variables])
@@ -831,6 +985,30 @@ def check_winner(statement: Statement, arrays: dict[str, Array]) -> Winner:
     require(is_as_stated, f"The file's best subset has the objective {objective:.10g}, not {stated:.10g}.")
     require(arrays["claim"] <= at_most, f"The claim is above the best subset's own {objective:.10g}.")
     return Winner(float(objective), float(at_most))
+
+
+def check_limits(statement: Statement, selection: Array, variables: Array, point: Array) -> None:
+    """The values of these variables must keep to the limits, up to a small share of their terms."""
+
+    def by_task(values: Array) -> Array:
+        parts = np.zeros((len(statement.weights) + 1, len(statement.unit_of)))
+        parts[statement.task[variables], statement.column[variables]] = values
+        return parts[:-1] + parts[SHARED]
+
+    # A coefficient that should be zero is known only to the last digits of the fitted values.
+    lengths = statement.lengths[variables]
+    resolution = np.where(lengths > 0, 1e-3 * statement.lengths[-1] / lengths, 0)
+    coefficients = by_task(point)
+    margins = LIMIT_TOLERANCE * by_task(np.abs(point) + resolution)
+    broken = "The coefficients of the file's best subset break a limit."
+    lower, upper = statement.bounds
+    is_within = (coefficients + margins >= lower) & (coefficients - margins <= upper)
+    require(is_within[:, selection[statement.unit_of]], broken)
+
+    totals = statement.constraints @ np.append(coefficients, selection)
+    margins = np.abs(statement.constraints) @ np.append(margins, LIMIT_TOLERANCE * selection)
+    lower, upper = statement.constraint_limits
+    require((totals + margins >= lower) & (totals - margins <= upper), broken)
 
 
 def check(arrays: dict[str, Array], progress: bool = False) -> Verdict:
@@ -880,8 +1058,13 @@ def _verdict(arrays: dict[str, Array], statement: Statement, winner: Winner, dep
         f"The problem has {len(statement.rows):,} rows in {len(statement.weights)} task(s), and {len(marks):,} columns "
         f"in {len(statement.state):,} units. {(marks == IN).sum()} must be in, and {(marks == OUT).sum()} out.",
         f"A subset has {statement.min_size} to {statement.max_size} columns, and keeps to "
-        f"{statement.rule_matrix.any(axis=1).sum()} linear limit(s). Each costs {statement.penalty:.6g}{noise}.",
+        f"{statement.rule_matrix.any(axis=1).sum()} linear rule(s). Each costs {statement.penalty:.6g}{noise}.",
     ]
+    bounded = np.isfinite(statement.bounds).any(axis=(0, 1)).sum()
+    if bounded or len(statement.constraints):
+        lines.append(
+            f"The coefficients keep to bounds on {bounded} column(s), and to {len(statement.constraints)} row(s)."
+        )
     if len(dependences.variable):
         distance = dependences.furthest
         lines.append(f"Columns up to {distance:.1g} of their length from a mix of others were taken for that mix.")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Floats, Ints, Mask, Records, block_starts
+from .._core.limits import LimitRows
 from .._core.rules import FREE, IN, OUT
 from .._kernels.proof_log import BRANCH, CLOSE, CONTINUE, CURSOR, NO_WITNESS, STEP, TILTS, ProofLog
 from . import checker
@@ -128,6 +129,15 @@ class Recorder:
     def branch(self, state: Ints, unit: int) -> None:
         self.end(state, BRANCH, unit)
 
+    def shift(self, state: Ints, rows: LimitRows, multipliers: Floats) -> None:
+        tasks, features = rows.limits.lower.shape
+        bounds = rows.task * features + rows.columns[rows.place]
+        numbers = np.append(bounds, tasks * features + np.arange(len(rows.constraints)))
+        used = np.flatnonzero(multipliers)
+        step = Steps.one(checker.SHIFT, len(used), self._key(state))
+        step.steps["n_numbers"] = 2 * len(used)
+        self._add(step._replace(numbers=np.append(numbers[used], 2 * multipliers[used])))  # the file's have no factor
+
     def end(self, state: Ints, ending: int, argument: int, work: float = 0.0) -> None:
         """A step that only branches or enumerates. `work` is the checker's, for an enumeration."""
         self._add(Steps.one(ending, argument, self._key(state)), work)
@@ -140,9 +150,18 @@ class Recorder:
         steps = recorded.steps
         closed_step = len(steps) - 2
         open_step = len(steps) - 1
-        step_at = dict(zip(steps["key"][:closed_step].tolist(), range(closed_step), strict=True))
+        is_shift = steps["ending"] == checker.SHIFT
+        others = np.flatnonzero(~is_shift[:closed_step])
+        step_at = dict(zip(steps["key"][others].tolist(), others.tolist(), strict=True))
         step_at.update((self._key(state), open_step) for state in open_states)
+
+        # A node's shift comes before its other step.
+        shift_at = dict(zip(steps["key"][is_shift].tolist(), np.flatnonzero(is_shift).tolist(), strict=True))
+        after_shift = {shift: [step_at.get(key, closed_step)] for key, shift in shift_at.items()}
+        step_at.update(shift_at)
         children = [[step_at.get(key, closed_step) for key in keys] for keys in self._keys_of_children(recorded)]
+        for shift, following in after_shift.items():
+            children[shift] = following
         first = step_at.get(self._key(root), closed_step)
         order = _depth_first(first, children)
 
@@ -164,7 +183,7 @@ class Recorder:
             order = _depth_first(first, [[] if cut else below for cut, below in zip(is_cut, children, strict=True)])
 
         # Leave out the witnesses that no leaf uses.
-        needs_witness = steps["ending"] == CLOSE
+        needs_witness = (steps["ending"] == CLOSE) | is_shift
         step_of_fixing = np.arange(len(steps)).repeat(steps["n_fixings"])
         needs_witness[step_of_fixing[recorded.fixings[:, 2] != 0]] = True
         return recorded.taken(np.array(order), ~is_cut[order], needs_witness[order]), proved

@@ -1,5 +1,6 @@
 """What a certificate is about, and how the file states it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,13 +8,14 @@ from numpy.typing import NDArray
 
 from .._core.arrays import EPSILON, Floats, Ints, Mask, squared_norms
 from .._core.errors import InputError
-from .._core.problem import Problem, rules_of, stiffness, weighted_column_squares
+from .._core.problem import Problem, limits_of, rules_of, stiffness, weighted_column_squares
 from .._core.result import Result
 from .._core.rules import Rules
 from .._core.task import Task, task_name
 from .._fitting.per_subset_criterion import PerSubset
 from .._fitting.record import FitRecord
 
+_EQUAL_COEFFICIENTS = 1e-10  # relative; only a limit can force a very stiff coupling further apart
 _EDIT_TOLERANCE = 1e-9  # of a column's squared length; its factor gives that to far more digits
 
 
@@ -72,6 +74,7 @@ def problem_arrays(subject: Subject) -> dict[str, NDArray[Any]]:
         "size_limits": np.array([subject.sizes.start, subject.sizes.stop - 1], dtype=np.int32),
         "rule_matrix": rule_matrix,
         "rule_limits": rule_limits,
+        **_limit_arrays(problem),
         "names": np.array(problem.names, dtype=str),
     }
 
@@ -107,11 +110,28 @@ def file_coefficients(problem: Problem, support: Ints, coef: Floats) -> Floats:
     shared = (weights / np.where(totals > 0, totals, 1) * coef).sum(axis=0)
 
     # Under a very stiff coupling, a difference from w_0 would be all rounding, and cost more than it gains.
-    is_negligible = stiff * EPSILON > weighted_column_squares(problem)[:, columns] + problem.ridge
-    differences = np.where(is_negligible, 0, coef - shared)
+    is_very_stiff = stiff * EPSILON > weighted_column_squares(problem)[:, columns] + problem.ridge
+    differences = coef - shared
+    differences[is_very_stiff & (np.abs(differences) <= _EQUAL_COEFFICIENTS * np.abs(shared))] = 0
     exists, _ = file_variables(problem)
     variables: Floats = np.vstack([shared, differences]).T[exists[columns]]
     return variables
+
+
+def _limit_arrays(problem: Problem) -> dict[str, Floats]:
+    rules, limits = rules_of(problem), limits_of(problem)
+    shape = (problem.n_tasks, problem.n_features)
+    if limits is None:
+        return {
+            "bounds": np.array([np.full(shape, -np.inf), np.full(shape, np.inf)]),
+            "constraints": np.zeros((0, math.prod(shape) + len(rules.sizes))),
+            "constraint_limits": np.zeros((2, 0)),
+        }
+    return {
+        "bounds": np.array([limits.lower, limits.upper]),
+        "constraints": np.hstack([limits.matrix.reshape(-1, math.prod(shape)), limits.on_units(rules)]),
+        "constraint_limits": np.array([limits.row_lower, limits.row_upper]),
+    }
 
 
 def _upper_limits(rules: Rules) -> tuple[Floats, Floats]:

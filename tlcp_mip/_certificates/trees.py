@@ -46,6 +46,7 @@ CLAIM_MARGIN = 1e-9  # relative; the claim is this far below the trees' lines, s
 _TREE_SHARE = 0.5  # of the checker's work on a plain enumeration; a tree that needs more gives way to that
 _FEWEST_STEPS = 1_000  # but it may always have so many
 _WORK_PER_PIECE = 100  # of a singular node; on real data with dummies, bounds prune nearly all pieces
+_SHARE_LEFT = 0.8  # of its units, at which a node is shifted afresh; that costs little beside checking its leaves
 _WEAKEST_COUPLING = 1e-20  # relative to a column's squared length; below it, a tilt's last digits would matter
 
 
@@ -239,6 +240,7 @@ class _RecordedDenseSearch(_RecordedSearch):
         paid = run.problem.penalty * int(rules.sizes @ (rules.state == IN))
         self._depth, self._enumeration_work = self._enumeration(rules.state, paid)
         self._may_enumerate = self._enumeration_work <= allowance.work and not run.switches.prefer
+        self._may_enumerate &= run.limits is None  # each subset would need a shift of its own
         if self._may_enumerate:
             work = max(_TREE_SHARE * self._enumeration_work, _FEWEST_STEPS * checker.STEP_WORK)
             allowance = allowance._replace(work=min(work, allowance.work))
@@ -264,8 +266,11 @@ class _RecordedDenseSearch(_RecordedSearch):
             prefer = run.switches.prefer
             depth, work = self._enumeration(subproblem.state, subproblem.value)
             if prefer == "forward" or (not prefer and work < subproblem.pieces * _WORK_PER_PIECE):
-                self._recorder.end(node.state, ENUMERATE, depth, work)
-                node.close(math.inf)
+                if run.limits is None:
+                    self._recorder.end(node.state, ENUMERATE, depth, work)
+                    node.close(math.inf)
+                else:
+                    subproblems.split_on_largest(node, subproblem)
                 return None
             with_null_vectors = subproblem.with_null_vectors()
             if prefer == "splitting" or with_null_vectors.fragile_unit() is not None:
@@ -278,7 +283,9 @@ class _RecordedDenseSearch(_RecordedSearch):
             return None
 
         log = self._recorder.new_log(self._prices_length + int(self._maps.widths.sum()))
-        return Tree(run, subproblem, node.bound, branching_priority=priority, log=self._maps.fill(log, subproblem))
+        log = self._maps.fill(log, subproblem)
+        share_left = 0.0 if run.limits is None else _SHARE_LEFT
+        return Tree(run, subproblem, node.bound, share_left=share_left, branching_priority=priority, log=log)
 
     def _enumeration(self, state: Ints, least_value: float) -> tuple[int, float]:
         """How many columns a subset under the ceiling could add, and the checker's work to try all those subsets."""

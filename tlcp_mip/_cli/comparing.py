@@ -1,6 +1,7 @@
 """`tlcp compare`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from .._core.wording import listing
 from .._estimators.exact import ExactRegressor
@@ -9,7 +10,7 @@ from .._studies.lineup import chosen_methods, default_lineup
 from .._tables.names import split_names
 from .._tables.terms import Expanded
 from .loading import files_of, load
-from .modelling import criterion_of, hierarchy_rules
+from .modelling import bounds_of, criterion_of, hierarchy_rules
 from .options import Inputs, Reading, Words
 from .output import check_outputs, print_json, records, write_files
 
@@ -23,6 +24,9 @@ def run_compare(
     train_rows: int | None,
     test_rows: int | None,
     criterion: str,
+    positive: bool,
+    bounds: Words,
+    coefficient_constraints: Words,
     time_limit: float | None,
     seed: int,
     jobs: int,
@@ -35,7 +39,12 @@ def run_compare(
     tasks = loaded.data
     lineup = default_lineup(bool(tasks.sources), criterion_of(criterion), time_limit)
     estimators = chosen_methods(lineup, split_names(methods, []) if methods else None)
-    hierarchy_notes = _impose_hierarchy(estimators, loaded)
+    limits = {
+        "positive": positive,
+        "bounds": bounds_of(bounds, list(tasks.X.columns)),
+        "coefficient_constraints": coefficient_constraints,
+    }
+    rule_notes = _impose_rules(estimators, loaded, limits)
 
     comparison = compare(
         tasks.X,
@@ -52,7 +61,7 @@ def run_compare(
         n_jobs=jobs,
         scheduler=scheduler,
     )
-    comparison.notes[:0] = [*tasks.notes, *hierarchy_notes]  # those on the files come first
+    comparison.notes[:0] = [*tasks.notes, *rule_notes]  # those on the files come first
 
     if as_json:
         print_json(
@@ -72,14 +81,14 @@ def run_compare(
         write_files({report: comparison_report(comparison)})
 
 
-def _impose_hierarchy(estimators: Mapping[str, object], loaded: Expanded) -> list[str]:
-    """Give the derived terms' rules to the estimators that take rules, and return a note on those that do not."""
+def _impose_rules(estimators: Mapping[str, object], loaded: Expanded, limits: dict[str, Any]) -> list[str]:
+    """Give the derived terms' rules and the limits to the estimators that take them. Returns notes on the others."""
     unbound = []
     for name, estimator in estimators.items():
         if isinstance(estimator, ExactRegressor):
-            estimator.set_params(groups=loaded.groups, constraints=hierarchy_rules(loaded))
+            estimator.set_params(groups=loaded.groups, constraints=hierarchy_rules(loaded), **limits)
         else:
             unbound.append(name)
-    if loaded.needs and unbound:
-        return [f"These methods are not bound by the hierarchy: {listing(unbound)}."]
-    return []
+    demands = {"the hierarchy": loaded.needs, "the limits on the coefficients": any(limits.values())}
+    imposed = [demand for demand, is_imposed in demands.items() if is_imposed and unbound]
+    return [f"These methods are not bound by {demand}: {listing(unbound)}." for demand in imposed]

@@ -73,7 +73,7 @@ def run_fit(inputs: Inputs, modelling: Modelling, solving: Solving, reading: Rea
 
 def _write_certificate(given: FitRecord | Problem, path: str, solving: Solving) -> bool:
     """Returns whether Ctrl-C cut it short. It has the time limit anew, since the fit may have used all of it."""
-    from .._certificates.certify import certify_subject
+    from .._certificates.certify import certify_subject, is_optimal
     from .._certificates.statement import subject_of
 
     sys.stdout.flush()
@@ -83,10 +83,12 @@ def _write_certificate(given: FitRecord | Problem, path: str, solving: Solving) 
     written = f"Wrote {path}, with the data."
     if claim == math.inf:
         tell([f"{written} It proves that no subset meets the rules."])
-    elif subject.result is not None and subject.result.status is Status.OPTIMAL and not monitor.must_stop():
+    elif subject.result is None:
+        tell([f"{written} It proves that no allowed subset has an objective below {claim:.8g}."])
+    elif is_optimal(subject, claim):
         tell([f"{written} It proves the subset optimal, to within {subject.result.objective - claim:.2g}."])
     else:
-        tell([written, f"Warning: the work was stopped early, so it proves only the lower bound {claim:.8g}."])
+        tell([written, f"Warning: it proves only the lower bound {claim:.8g}, and not that the subset is optimal."])
     return monitor.stopped is Status.INTERRUPTED
 
 

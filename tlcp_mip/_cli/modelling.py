@@ -1,5 +1,6 @@
 """From a command's flags and tables to what the fitting functions take."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._tables.assemble import Assembled
 from .._tables.names import split_names
 from .._tables.terms import Expanded
 from .._tuning.criteria import is_per_subset
-from .options import Method, Modelling, Outcome, Solving, Standardize, Tuning
+from .options import Method, Modelling, Outcome, Solving, Standardize, Tuning, Words
 
 if TYPE_CHECKING:
     from scipy.optimize import LinearConstraint
@@ -23,6 +24,8 @@ OPTION_OF_FLAG = {
     "intercept": "fit_intercept",
     "group": "groups",
     "constraint": "constraints",
+    "bound": "bounds",
+    "coefficient_constraint": "coefficient_constraints",
     "best": "n_best",
     "all_tasks": "is_joint",
 }
@@ -43,6 +46,7 @@ def fit_options(modelling: Modelling, solving: Solving, loaded: Expanded, outcom
         "exclude": split_names(modelling.exclude or [], names),
         "groups": groups + loaded.groups,
         "constraints": [*(modelling.constraint or []), *hierarchy_rules(loaded)],
+        "bounds": bounds_of(modelling.bound, names),
         "task_column": loaded.data.task_column,
         "is_joint": loaded.data.task_column is not None,
     }
@@ -77,6 +81,26 @@ def criterion_of(text: str) -> Any:
         return float(text)
     except ValueError:
         return text
+
+
+def bounds_of(texts: Words, names: list[str]) -> dict[str, tuple[float, float]] | None:
+    """From the values of --bound. Where several name one column, all of them hold."""
+    if not texts:
+        return None
+    bounds: dict[str, tuple[float, float]] = {}
+    for text in texts:
+        columns, has_columns, ends = text.rpartition("=")
+        try:
+            low, high = (end.strip() for end in ends.split(":"))
+            lower, upper = float(low or "-inf"), float(high or "inf")
+        except ValueError:
+            lower = upper = math.nan
+        if math.isnan(lower) or math.isnan(upper) or (has_columns and not columns.strip()):
+            raise InputError(f"--bound is {text!r}. Write it like 'dose=0:5' or 'dose=0:', or '0:5' for every column.")
+        for column in split_names([columns], names) if has_columns else names:
+            known_lower, known_upper = bounds.get(column, (lower, upper))
+            bounds[column] = (max(lower, known_lower), min(upper, known_upper))
+    return bounds
 
 
 def hierarchy_rules(loaded: Expanded) -> list["LinearConstraint"]:

@@ -42,6 +42,11 @@ TrainRows = Annotated[int | None, Option(min=2, help="Target rows in each fit.")
 CriterionName = Annotated[str, Option(help="cp, aic, aicc, bic, hq, ric, or the price of a feature.")]
 TuningName = Annotated[Tuning, Option(help="evidence is for few rows, and cv for more features than rows.")]
 TimeLimit = Annotated[float | None, Option(min=0, metavar="SECONDS", help="Stop a solve with the best subset so far.")]
+Positive = Annotated[bool, Option("--positive", help="No coefficient may be negative.")]
+Bounds = Annotated[
+    Words, Option(metavar="[A,B=]LOW:HIGH", help="Such as 'dose=0:', or '-1:1' for all. It holds where selected.")
+]
+CoefficientConstraints = Annotated[Words, Option(metavar="RULE", help="Such as 'a + b + c = 1' or 'sum <= 2'.")]
 
 
 @dataclass
@@ -99,6 +104,9 @@ class Modelling:
     min_size: Annotated[int | None, Option(min=0, help="Select at least this many.")] = None
     max_size: Annotated[int | None, Option(min=0, help="Select at most this many.")] = None
     constraint: Annotated[Words, Option(metavar="RULE", help="Such as '3*a + 2*b <= 4' or 'ab <= a'.")] = None
+    positive: Positive = False
+    bound: Bounds = None
+    coefficient_constraint: CoefficientConstraints = None
 
 
 @dataclass

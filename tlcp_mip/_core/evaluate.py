@@ -2,16 +2,27 @@
 
 import numpy as np
 
+from .allowed_refit import fit_within_limits
 from .arrays import Floats, Ints, squared_norms
 from .forms.system import stacked_system
-from .problem import Problem
+from .limits import Limits
+from .problem import Problem, limits_of, with_limits
 
 _RANK_TOLERANCE = 1e-12  # smaller singular values of normalised columns, relative to the largest, are rounding
 _EQUAL_COEFFICIENTS = 1e-20  # a squared spread this small, relative to the squares, is agreement to ten digits
 
 
 def objective_at(problem: Problem, support: Ints, target_coef: Floats | None = None) -> float:
-    """The least objective on this support, with the target's coefficients held at `target_coef` if given."""
+    """The least objective on this support, with the target's coefficients held at `target_coef` if given.
+
+    Those need not keep to the limits. All others must, and the objective is inf if they cannot.
+    """
+    limits = limits_of(problem)
+    if limits is not None and target_coef is not None:
+        problem = with_limits(problem, _with_target_at(limits, target_coef) if problem.n_tasks > 1 else None)
+    if limits_of(problem) is not None:
+        return fit_within_limits(problem, support).loss + problem.penalty * len(support)
+
     system, to_coef = stacked_system(problem, support)
     matrix = system[:, :-1]
     rhs = system[:, -1]
@@ -23,6 +34,14 @@ def objective_at(problem: Problem, support: Ints, target_coef: Floats | None = N
     solution = np.linalg.lstsq(matrix, rhs, rcond=_RANK_TOLERANCE)[0]
     residual = rhs - matrix @ solution
     return float(residual @ residual + problem.penalty * len(support))
+
+
+def _with_target_at(limits: Limits, target_coef: Floats) -> Limits:
+    """The sources' limits, with bounds that fix the target in the place of its own limits."""
+    lower, upper = limits.lower.copy(), limits.upper.copy()
+    lower[0] = upper[0] = target_coef
+    involves_a_source = np.asarray(limits.involves[:, 1:].any(axis=1))
+    return limits.with_rows(involves_a_source)._replace(lower=lower, upper=upper)
 
 
 def _hold_target(matrix: Floats, rhs: Floats, to_target: Floats, held: Floats) -> tuple[Floats, Floats]:

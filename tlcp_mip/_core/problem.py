@@ -1,6 +1,6 @@
 """The optimisation problem, as the user states it."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,11 +9,15 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_floats
 from .errors import InputError
+from .limits import Limits, make_limits
 from .rules import IN, OUT, Rules, column_indices, linear_constraint, make_rules
 from .task import as_tasks
 
 if TYPE_CHECKING:
     from scipy.optimize import LinearConstraint
+
+BoundPair = tuple[Any, Any] | Sequence[Any]  # each side is None, a number or an array
+BoundsArgument = BoundPair | Mapping[Any, BoundPair]
 
 _LARGEST_TERM = 1e150  # products of two must not overflow
 
@@ -48,6 +52,14 @@ class Problem:
         max_size: The greatest number of selected columns.
         constraints: A `scipy.optimize.LinearConstraint`, or a list of them, on the vector that has a 1 for each
             selected column and a 0 for each other.
+        positive: Whether no coefficient may be negative.
+        bounds: `(lower, upper)` for the coefficients of the selected features, in every task. So `(0.1, 1)` means
+            zero or within that range. Each side is None, one number, one per feature, or an array of shape
+            (tasks, features). A dict of such pairs, by column index or name, bounds only those columns.
+        coefficient_constraints: A `LinearConstraint`, or a list of them, on the coefficients, of which those of an
+            unselected feature are zero. With one column per feature, it holds in every task. With tasks × features
+            columns, task by task, it can tie the tasks together. One more column per feature after those multiplies
+            the vector of `constraints`.
         names: One per column, for messages and exported models. By default "x0", "x1" and so on.
         notes: What was done to the data on the way here. Results repeat them.
 
@@ -61,7 +73,7 @@ class Problem:
 
     Raises:
         InputError: The data are not finite numbers of matching shapes, a parameter is out of range, or the rules
-            plainly contradict each other.
+            or the bounds plainly contradict each other.
 
     Examples:
         >>> import dataclasses
@@ -79,6 +91,8 @@ class Problem:
         [1 4]
         >>> print(solve(dataclasses.replace(problem, include=[0], max_size=2)).support)
         [0 1]
+        >>> print(solve(dataclasses.replace(problem, positive=True)).support)
+        [1]
     """
 
     # `dataclasses.replace` passes these to `__init__`, and type checkers hold its arguments to these types.
@@ -95,9 +109,13 @@ class Problem:
     min_size: int | None
     max_size: int | None
     constraints: "LinearConstraint | Sequence[LinearConstraint] | None"
+    positive: bool
+    bounds: BoundsArgument | None
+    coefficient_constraints: "LinearConstraint | Sequence[LinearConstraint] | None"
     names: Sequence[str]
     notes: Sequence[str]
     _rules: Rules = field(init=False)
+    _limits: Limits | None = field(init=False)
 
     def __init__(
         self,
@@ -113,6 +131,9 @@ class Problem:
         min_size: int | None = None,
         max_size: int | None = None,
         constraints: "LinearConstraint | Sequence[LinearConstraint] | None" = None,
+        positive: bool = False,
+        bounds: BoundsArgument | None = None,
+        coefficient_constraints: "LinearConstraint | Sequence[LinearConstraint] | None" = None,
         names: Sequence[str] = (),
         notes: Sequence[str] = (),
     ) -> None:
@@ -123,6 +144,7 @@ class Problem:
         excluded = column_indices(exclude, features, "exclude")
         if len(names) not in (0, features):
             raise InputError(f"There are {len(names)} names for {features} columns. Give one for each.")
+        names = tuple(map(str, names)) or tuple(f"x{j}" for j in range(features))
         vars(self).update(  # a frozen class refuses assignment
             tasks=checked_tasks,
             weights=positive_per_task(weights, count, "weights"),
@@ -135,9 +157,13 @@ class Problem:
             min_size=min_size,
             max_size=max_size,
             constraints=constraints,
-            names=tuple(map(str, names)) or tuple(f"x{j}" for j in range(features)),
+            positive=positive,
+            bounds=bounds,
+            coefficient_constraints=coefficient_constraints,
+            names=names,
             notes=tuple(notes),
             _rules=make_rules(features, included, excluded, groups, min_size, max_size, constraints),
+            _limits=make_limits(count, names, positive, bounds, coefficient_constraints),
         )
 
         # This factorises the rows now, so that later edits to the arrays cannot change the problem.
@@ -164,6 +190,20 @@ class Problem:
 def rules_of(problem: Problem) -> Rules:
     """The one form in which the package reads and changes rules. The fields only record the user's words."""
     return problem._rules
+
+
+def limits_of(problem: Problem) -> Limits | None:
+    """Likewise for the limits on the coefficients. None if there are none."""
+    return problem._limits
+
+
+def with_limits(problem: Problem, limits: Limits | None) -> Problem:
+    """A copy under other limits, or none."""
+    if limits is not None:
+        return replace(problem, **limits.as_arguments())
+    if limits_of(problem) is None:
+        return problem
+    return replace(problem, positive=False, bounds=None, coefficient_constraints=None)
 
 
 def with_rules(problem: Problem, rules: Rules, **changes: Any) -> Problem:

@@ -4,7 +4,7 @@ Back ends decide on *units*: a unit is a group of columns, or a column on its ow
 unit FREE, IN or OUT, and a *selection* is a boolean per unit.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -222,24 +222,30 @@ def linear_constraint(rows: Any, lower: Any, upper: Any) -> Any:
     return LinearConstraint(rows, lower, upper)
 
 
-def linear_rows(constraints: Any, features: int) -> list[tuple[Floats, Floats, Floats]]:
-    """The dense `(A, lb, ub)` of a `LinearConstraint`, or of each in a list."""
+def linear_rows(
+    constraints: Any, widths: int | Sequence[int], what: str = "constraints"
+) -> list[tuple[Floats, Floats, Floats]]:
+    """The dense `(A, lb, ub)` of a `LinearConstraint`, or of each in a list.
+
+    `widths` is the number of columns, or several that will do, of which the first is the usual one.
+    """
     if constraints is None:
         return []
     if not isinstance(constraints, list | tuple):
         constraints = [constraints]
-    return [_checked_constraint(constraint, features) for constraint in constraints]
+    allowed = [widths] if isinstance(widths, int) else widths
+    return [_checked_constraint(constraint, allowed, what) for constraint in constraints]
 
 
-def _checked_constraint(constraint: Any, features: int) -> tuple[Floats, Floats, Floats]:
+def _checked_constraint(constraint: Any, widths: Sequence[int], what: str) -> tuple[Floats, Floats, Floats]:
     if not all(hasattr(constraint, name) for name in ("A", "lb", "ub")):
-        raise InputError(f"constraints holds {constraint!r}. Pass a scipy.optimize.LinearConstraint.")
+        raise InputError(f"{what} holds {constraint!r}. Pass a scipy.optimize.LinearConstraint.")
     is_sparse = hasattr(constraint.A, "toarray")
-    rows = as_floats(constraint.A.toarray() if is_sparse else constraint.A, "constraints.A")
-    if rows.shape[1] != features:
-        raise InputError(f"A constraint has {rows.shape[1]} coefficients for {features} columns. Give one per column.")
-    lower = np.broadcast_to(as_floats(constraint.lb, "constraints"), len(rows))
-    upper = np.broadcast_to(as_floats(constraint.ub, "constraints"), len(rows))
+    rows = as_floats(constraint.A.toarray() if is_sparse else constraint.A, f"{what}.A")
+    if rows.shape[1] not in widths:
+        raise InputError(f"A constraint has {rows.shape[1]} coefficients for {widths[0]} columns. Give one per column.")
+    lower = np.broadcast_to(as_floats(constraint.lb, what), len(rows))
+    upper = np.broadcast_to(as_floats(constraint.ub, what), len(rows))
     if not np.isfinite(rows).all() or np.isnan(lower).any() or np.isnan(upper).any():
         raise InputError("A constraint has a NaN or an infinite coefficient. Use finite numbers.")
     if (lower > upper).any() or np.isposinf(lower).any() or np.isneginf(upper).any():

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.arrays import Floats
 from .._fitting.data import UserTables
 from .._fitting.exact import fit_exact
-from .._fitting.options import Columns, Criterion, Groups, NoiseVariance, Options, Standardize, Tuning
+from .._fitting.options import BoundsArgument, Columns, Criterion, Groups, NoiseVariance, Options, Standardize, Tuning
 from .._fitting.record import FitRecord
 from .._fitting.subsets import best_subsets, size_path
 from .base import Regressor, Sources, TableLike
@@ -53,8 +53,8 @@ class ExactRegressor(Regressor):
 
         Returns:
             One row per subset, best first, with the columns `size`, `features`, `objective` and `status`. With one
-                task there are also `rss`, `cp`, `aic`, `bic` and `adj_r2` of the ordinary least-squares fit, and
-                `aicc` under that criterion.
+                task there are also `rss`, `cp`, `aic`, `bic` and `adj_r2` of the least-squares fit within any
+                limits, and `aicc` under that criterion.
 
         Raises:
             NotFittedError: If `fit` has not been called.
@@ -122,6 +122,12 @@ class CpRegressor(ExactRegressor):
         constraints: Linear rules on the selection, one or a list. In text such as "3*a + 2*b <= 4", a name stands for
             1 if that column is selected and for 0 if not. A `scipy.optimize.LinearConstraint` has one coefficient per
             column.
+        positive: Whether no coefficient may be negative. The intercept is always free.
+        bounds: `(lower, upper)` for the coefficient of every selected feature, in your units and with None for no
+            limit, or a dict of such pairs by column. So `(0.1, 1)` means zero or within that range.
+        coefficient_constraints: Linear constraints on the coefficients, in your units, one or a list. In text such as
+            "a + b = 1" or "sum <= 2", a name stands for its coefficient, which is zero if it is not selected. A
+            `scipy.optimize.LinearConstraint` has one column per coefficient.
         n_best: How many of the best subsets to prove, and to list in `result_.best`.
         time_limit: Seconds for the whole fit, of which the tuning may take half. The one-off compilation is not
             counted. When they run out, the best subset so far is kept, with a warning. None sets no limit.
@@ -178,6 +184,9 @@ class CpRegressor(ExactRegressor):
         min_size: int | None = None,
         max_size: int | None = None,
         constraints: str | LinearConstraint | Sequence[str | LinearConstraint] | None = None,
+        positive: bool = False,
+        bounds: BoundsArgument | None = None,
+        coefficient_constraints: str | LinearConstraint | Sequence[str | LinearConstraint] | None = None,
         n_best: int = 1,
         time_limit: float | None = None,
         gap: float = 0.0,
@@ -204,7 +213,7 @@ class CpRegressor(ExactRegressor):
             The estimator itself.
 
         Raises:
-            InputError: If the data or a parameter cannot be used, or no subset meets the rules.
+            InputError: If the data or a parameter cannot be used, or no subset meets the rules and limits.
             SolverError: If the solver is missing or unlicensed, or stops before it has an allowed subset.
 
         Warns:
@@ -248,6 +257,13 @@ class TLCpRegressor(ExactRegressor):
         constraints: Linear rules on the selection, one or a list. In text such as "3*a + 2*b <= 4", a name stands for
             1 if that column is selected and for 0 if not. A `scipy.optimize.LinearConstraint` has one coefficient per
             column.
+        positive: Whether no coefficient may be negative, in any task. The intercept is always free.
+        bounds: `(lower, upper)` for the coefficient of every selected feature, in every task and in your units,
+            with None for no limit, or a dict of such pairs by column. So `(0.1, 1)` means zero or within that range.
+        coefficient_constraints: Linear constraints on the coefficients, in your units, one or a list. In text such as
+            "a + b = 1" or "sum <= 2", a name stands for its coefficient, which is zero if it is not selected. A
+            `scipy.optimize.LinearConstraint` has one column per coefficient. Each holds in every task, unless it has
+            such columns for one task after the other, the target first.
         n_best: How many of the best subsets to prove, and to list in `result_.best`.
         time_limit: Seconds for the whole fit, of which the tuning may take half. The one-off compilation is not
             counted. When they run out, the best subset so far is kept, with a warning. None sets no limit.
@@ -304,6 +320,9 @@ class TLCpRegressor(ExactRegressor):
         min_size: int | None = None,
         max_size: int | None = None,
         constraints: str | LinearConstraint | Sequence[str | LinearConstraint] | None = None,
+        positive: bool = False,
+        bounds: BoundsArgument | None = None,
+        coefficient_constraints: str | LinearConstraint | Sequence[str | LinearConstraint] | None = None,
         n_best: int = 1,
         time_limit: float | None = None,
         gap: float = 0.0,
@@ -341,7 +360,7 @@ class TLCpRegressor(ExactRegressor):
             The estimator itself.
 
         Raises:
-            InputError: If the data or a parameter cannot be used, or no subset meets the rules.
+            InputError: If the data or a parameter cannot be used, or no subset meets the rules and limits.
             SolverError: If the solver is missing or unlicensed, or stops before it has an allowed subset.
 
         Warns:

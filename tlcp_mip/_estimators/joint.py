@@ -10,7 +10,17 @@ from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint
 
 from .._columns.kinds import as_pandas, level_names
-from .._fitting.options import Column, Columns, Criterion, Groups, NoiseVariance, Options, Standardize, Tuning
+from .._fitting.options import (
+    BoundsArgument,
+    Column,
+    Columns,
+    Criterion,
+    Groups,
+    NoiseVariance,
+    Options,
+    Standardize,
+    Tuning,
+)
 from .base import TableLike
 from .exact import ExactRegressor
 from .parameters import store_parameters
@@ -52,6 +62,13 @@ class JointTLCpRegressor(ExactRegressor):
         constraints: Linear rules on the selection, one or a list. In text such as "3*a + 2*b <= 4", a name stands for
             1 if that column is selected and for 0 if not. A `scipy.optimize.LinearConstraint` has one coefficient per
             column.
+        positive: Whether no coefficient may be negative, in any task. The intercept is always free.
+        bounds: `(lower, upper)` for the coefficient of every selected feature, in every task and in your units,
+            with None for no limit, or a dict of such pairs by column. So `(0.1, 1)` means zero or within that range.
+        coefficient_constraints: Linear constraints on the coefficients, in your units, one or a list. In text such as
+            "a + b = 1" or "sum <= 2", a name stands for its coefficient, which is zero if it is not selected. A
+            `scipy.optimize.LinearConstraint` has one column per coefficient. Each holds in every task, unless it has
+            such columns for one task after the other, in their sorted order.
         n_best: How many of the best subsets to prove, and to list in `result_.best`.
         time_limit: Seconds for the whole fit, of which the tuning may take half. The one-off compilation is not
             counted. When they run out, the best subset so far is kept, with a warning. None sets no limit.
@@ -110,6 +127,9 @@ class JointTLCpRegressor(ExactRegressor):
         min_size: int | None = None,
         max_size: int | None = None,
         constraints: str | LinearConstraint | Sequence[str | LinearConstraint] | None = None,
+        positive: bool = False,
+        bounds: BoundsArgument | None = None,
+        coefficient_constraints: str | LinearConstraint | Sequence[str | LinearConstraint] | None = None,
         n_best: int = 1,
         time_limit: float | None = None,
         gap: float = 0.0,
@@ -139,7 +159,7 @@ class JointTLCpRegressor(ExactRegressor):
             The estimator itself.
 
         Raises:
-            InputError: If the data or a parameter cannot be used, or no subset meets the rules.
+            InputError: If the data or a parameter cannot be used, or no subset meets the rules and limits.
             SolverError: If the solver is missing or unlicensed, or stops before it has an allowed subset.
 
         Warns:

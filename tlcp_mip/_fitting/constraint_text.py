@@ -1,4 +1,4 @@
-"""Linear rules as text, in which each name stands for 1 if that column is selected and for 0 if not.
+"""Linear constraints as text, in which each name stands for something about its column: its binary, or its coefficient.
 
 Names and numbers are replaced by placeholders, and Python's parser gives the tree. Nothing is ever evaluated as code.
 """
@@ -15,6 +15,7 @@ import numpy as np
 from .._columns.matching import find_column
 from .._core.errors import InputError
 from .._core.rules import linear_constraint
+from .._core.wording import folded
 
 if TYPE_CHECKING:
     from scipy.optimize import LinearConstraint
@@ -38,10 +39,10 @@ class _UnreadableError(Exception):
     """Its message is the reason, in words for the user."""
 
 
-def parse_constraint(text: str, names: list[str]) -> "LinearConstraint":
-    """A constraint with one coefficient per name."""
+def parse_constraint(text: str, names: list[str], has_sum: bool = False) -> "LinearConstraint":
+    """A constraint with one coefficient per name. With `has_sum`, "sum" adds up all, unless a column has that name."""
     try:
-        return _parse(text, names)
+        return _parse(text, names, has_sum and "sum" not in map(folded, names))
     except _UnreadableError as error:
         reason = str(error)
     except SyntaxError:
@@ -53,8 +54,8 @@ def parse_constraint(text: str, names: list[str]) -> "LinearConstraint":
     raise InputError(f"Cannot read the constraint {_quoted(text)}: {reason}. {_EXAMPLE}")
 
 
-def _parse(text: str, names: list[str]) -> "LinearConstraint":
-    source, operands = _as_python(text, names)
+def _parse(text: str, names: list[str], has_sum: bool) -> "LinearConstraint":
+    source, operands = _as_python(text, names, has_sum)
     tree = ast.parse(source, mode="eval").body
     if not isinstance(tree, ast.Compare) or len(tree.ops) != 1:
         raise _UnreadableError("it needs exactly one of <=, >= and =")
@@ -74,7 +75,7 @@ def _parse(text: str, names: list[str]) -> "LinearConstraint":
     return linear_constraint(row, lower, upper)
 
 
-def _as_python(text: str, names: list[str]) -> tuple[str, list[_Linear]]:
+def _as_python(text: str, names: list[str], has_sum: bool) -> tuple[str, list[_Linear]]:
     """Python source in which `_0`, `_1`, ... stand for the operands, and those operands.
 
     A sum becomes a tuple of signed terms, so that a long one is flat and not deeply nested. For example,
@@ -94,7 +95,7 @@ def _as_python(text: str, names: list[str]) -> tuple[str, list[_Linear]]:
         piece = token
         if kind in ("name", "number"):
             piece = f"_{len(operands)}"
-            operands.append(_column(token, names, text) if kind == "name" else _constant(token))
+            operands.append(_named(token, names, has_sum, text) if kind == "name" else _constant(token))
         elif kind == "open":
             depth += 1
             if depth > MAX_DEPTH:
@@ -154,7 +155,9 @@ def _token_pattern(text: str, names: list[str]) -> re.Pattern[str]:
     return re.compile(rf"\s*(?:{any_token})", re.IGNORECASE)
 
 
-def _column(name: str, names: list[str], text: str) -> _Linear:
+def _named(name: str, names: list[str], has_sum: bool, text: str) -> _Linear:
+    if has_sum and folded(name) == "sum":
+        return dict.fromkeys(range(len(names)), Fraction(1))
     column = find_column(name, names, f"In the constraint {_quoted(text)}")
     return {column: Fraction(1)}
 

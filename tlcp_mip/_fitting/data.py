@@ -8,9 +8,11 @@ import numpy as np
 from .._columns.coding import Coding, learn_coding
 from .._core.arrays import Floats
 from .._core.errors import InputError
+from .._core.limits import Limits
 from .._core.problem import positive_per_task
 from .._tuning.criteria import is_per_subset
 from .._tuning.scales import Scales
+from .named_limits import coded_limits, for_tasks
 from .options import Options
 from .prepare import EncodedRows, StandardisedTask, prepare
 
@@ -39,6 +41,7 @@ class EncodedTasks(NamedTuple):
     coding: Coding
     rows: list[EncodedRows]
     notes: list[str]
+    limits: Limits | None = None  # in the user's units
 
 
 class StandardisedTasks(NamedTuple):
@@ -48,6 +51,7 @@ class StandardisedTasks(NamedTuple):
     tasks: list[StandardisedTask]
     noise: Floats | None  # their variances on the standardised scale, if known
     notes: list[str]
+    limits: Limits | None  # in the user's units
 
 
 def encode_and_standardise(tables: UserTables, options: Options) -> StandardisedTasks:
@@ -64,7 +68,7 @@ def encode(tables: UserTables, options: Options) -> EncodedTasks:
     for table in tables.tables:
         X = coding.encode(table.X, table.label)
         rows.append(EncodedRows(table.label, X, table.y, table.weights))
-    return EncodedTasks(coding, rows, notes)
+    return EncodedTasks(coding, rows, notes, coded_limits(options, coding, len(rows)))
 
 
 def standardise(encoded: EncodedTasks, options: Options) -> StandardisedTasks:
@@ -82,7 +86,13 @@ def standardise(encoded: EncodedTasks, options: Options) -> StandardisedTasks:
     tasks = [tasks[t] for t in varying]
     kept = [kept[t] for t in varying]
 
-    if options.standardize == "common":
+    # Tied coefficients on different scales would be different in the user's units, and so pull against the limits.
+    limits = for_tasks(encoded.limits, kept, notes)
+    is_default = options.tuning == "auto" and options.standardize is True
+    limits_need_one_scale = is_default and len(tasks) > 1 and limits is not None and not limits.are_signs
+    if limits_need_one_scale:
+        notes.append("The limits are the same in every task's units, so the default puts all tasks on one scale.")
+    if options.standardize == "common" or limits_need_one_scale:
         tasks = _on_common_scale(tasks, centre)
 
     noise = None
@@ -91,7 +101,7 @@ def standardise(encoded: EncodedTasks, options: Options) -> StandardisedTasks:
         noise = given[kept] / [task.variance_scale for task in tasks]
     if tasks[0].response_is_zero:
         noise = np.ones(len(tasks))  # any level gives the same empty model
-    return StandardisedTasks(encoded.coding, tasks, noise, notes)
+    return StandardisedTasks(encoded.coding, tasks, noise, notes, limits)
 
 
 def _with_enough_rows(tasks: list[EncodedRows], notes: list[str]) -> list[int]:

@@ -7,15 +7,18 @@ import warnings
 import numpy as np
 
 from .._backends.choice import BUILT_IN, form_of
-from .._core.arrays import Floats, Ints
+from .._core.allowed_refit import allowed_refit
+from .._core.arrays import Floats, Ints, Mask
 from .._core.blas import single_threaded_blas
-from .._core.problem import Problem, rules_of, with_rules
+from .._core.forms.protocol import Form, flipped
+from .._core.problem import Problem, limits_of, rules_of, with_rules
 from .._core.result import Result, Status
 from .._core.rules import FREE, OUT
 from .._model.description import Description, SourceDescription, Subset, TaskDescription
 from .._search.settings import Settings
 from .._tuning.borrowing import task_shares
 from .._tuning.paper import dissimilarities
+from .named_limits import limits_reached
 from .named_rules import coded_rules
 from .record import FitRecord, JointModels
 from .runners_up import RunnersUp
@@ -63,6 +66,9 @@ def describe(record: FitRecord, runners_up: RunnersUp) -> Description:
     # The keys that only some fits have.
     if record.problem is not None:
         description["penalty"] = record.problem.penalty
+    if record.problem is not None and (limits := limits_of(record.problem)) is not None:
+        reached = limits_reached(limits, result.support, result.coef, tasks=len(result.coef) if joint else 1)
+        description["at_limit"] = {names[column]: limit for column, limit in reached.items()}
     if joint is not None:
         description["tasks"] = _tasks(joint, result.support, names)
     if record.intervals is not None:
@@ -120,8 +126,11 @@ def _dropped_inputs(record: FitRecord) -> list[str]:
     return record.input_names(np.setdiff1d(record.tuned.dropped, excluded))
 
 
-def _losses(record: FitRecord) -> dict[str, float]:
-    """How much the objective rises if a feature, with its group, is dropped and the rest are refitted."""
+def _losses(record: FitRecord) -> dict[str, float | None]:
+    """How much the objective rises if a feature, with its group, is dropped and the rest are refitted.
+
+    It is None if the rest cannot keep to the limits.
+    """
     problem = record.problem
     if problem is None or record.is_approximate:
         return {}
@@ -134,13 +143,23 @@ def _losses(record: FitRecord) -> dict[str, float]:
     form = form_of(with_rules(problem, only_selected, min_size=None, max_size=None), Settings())
     units = rules.unit_of[support]
     unit_sizes = rules.sizes[units]
-    losses = form.flip_changes(selection)[units] - problem.penalty * unit_sizes
+    losses = _drop_costs(form, selection)[units] - problem.penalty * unit_sizes
 
     if record.per_subset is not None:
-        objective = form.floor + form.refit(selection).loss + problem.penalty * len(support)
+        objective = form.floor + allowed_refit(form, selection).loss + problem.penalty * len(support)
         without = record.per_subset.rescore(problem, objective + losses, len(support) - unit_sizes)
         losses = without - record.result.objective
-    return {problem.names[j]: float(loss) for j, loss in zip(support, losses, strict=True)}
+    return {problem.names[j]: _finite_or_none(loss) for j, loss in zip(support, losses, strict=True)}
+
+
+def _drop_costs(form: Form, selection: Mask) -> Floats:
+    if limits_of(form.problem) is None:
+        return form.flip_changes(selection)
+    costs = np.zeros(len(selection))
+    loss = allowed_refit(form, selection).loss
+    for unit in np.flatnonzero(selection):
+        costs[unit] = allowed_refit(form, flipped(selection, unit)).loss - loss
+    return costs
 
 
 def _sources(record: FitRecord) -> list[SourceDescription]:

@@ -10,7 +10,7 @@ import numpy as np
 from .._backends.solve import prove
 from .._core.blas import single_threaded_blas
 from .._core.errors import InputError, SolverError
-from .._core.problem import Problem
+from .._core.problem import Problem, limits_of, with_limits
 from .._core.result import Result, Status
 from .._search.monitor import Monitor
 from .._search.settings import Settings
@@ -22,6 +22,7 @@ from .._tuning.tune import tune_problem
 from .data import EncodedTasks, StandardisedTasks, UserTables, encode, standardise
 from .intervals import with_intervals
 from .joint import Select, encode_tasks, fit_jointly
+from .named_limits import for_tasks
 from .named_rules import coded_rules
 from .options import Options
 from .per_subset import PerSubset, prove_per_subset
@@ -76,7 +77,7 @@ def tune_tasks(
     if tasks[0].response_is_zero and tuning in ("evidence", "cv"):
         tuning = "paper"  # the others have nothing to estimate, and the model is empty anyway
     scales = np.array([task.scales for task in tasks]) if options.standardize else None
-    return tune_problem(
+    tuned = tune_problem(
         _untuned_problem(standardised, options),
         options.criterion,
         tuning,
@@ -87,7 +88,22 @@ def tune_tasks(
         labels=[task.label for task in tasks],
         scales=scales,
         is_joint=options.is_joint,
+        limits=standardised.limits,
     )
+    return _with_scaled_limits(tuned, standardised)
+
+
+def _with_scaled_limits(tuned: TunedProblem, standardised: StandardisedTasks) -> TunedProblem:
+    """The limits join the problem on its final scale, for the tasks that it kept."""
+    notes = list(tuned.problem.notes)
+    limits = for_tasks(standardised.limits, tuned.kept, notes)
+    if limits is None:
+        return tuned
+    scales = np.array([standardised.tasks[t].scales for t in tuned.kept])
+    if tuned.multipliers is not None:
+        scales /= tuned.multipliers
+    scaled = limits.rescaled(scales[:, :-1] / scales[:, -1:])
+    return tuned._replace(problem=with_limits(dataclasses.replace(tuned.problem, notes=notes), scaled), limits=limits)
 
 
 def _select(encoded: EncodedTasks, options: Options, monitor: Monitor) -> FitRecord:
@@ -122,13 +138,14 @@ def _tune_and_solve(
 def _solve_per_subset(
     standardised: StandardisedTasks, criterion: PerSubset, options: Options, settings: Settings, monitor: Monitor
 ) -> FitRecord:
-    problem = _untuned_problem(standardised, options)
+    untuned = _with_scaled_limits(TunedProblem(_untuned_problem(standardised, options), "paper", [0]), standardised)
+    problem = untuned.problem
     result = prove_per_subset(problem, criterion, settings, monitor.nested())
     _require_a_subset(result, problem)
     # At the winner's own noise variance, the ordinary AIC or BIC has the same winner.
     precision = criterion.rows / criterion.rss(result.objective, len(result.support))
     ordinary = ProblemOfFit.of(problem, criterion, precision)
-    tuned = TunedProblem(ordinary, "paper", kept=[0])
+    tuned = untuned._replace(problem=ordinary)
     return FitRecord(standardised.coding, standardised.tasks, options, result, tuned, per_subset=criterion)
 
 
@@ -179,7 +196,8 @@ def _per_subset_criterion(standardised: StandardisedTasks, options: Options, giv
 
 def _require_a_subset(result: Result, problem: Problem) -> None:
     if result.status is Status.INFEASIBLE:
-        reason = "The rules are infeasible: no subset meets them all. Relax one."
+        demands = "rules" if limits_of(problem) is None else "rules and limits"
+        reason = f"The {demands} are infeasible: no subset meets them all. Relax one."
         error = InfeasibleRulesError(" ".join([reason, *result.notes]))
         error.problem = problem
         raise error

@@ -61,6 +61,7 @@ class _Folds:
 
     def __init__(self, record: FitRecord, encoded: EncodedTasks, select: Select, monitor: Monitor) -> None:
         self._coding = encoded.coding
+        self._limits = encoded.limits
         self._select = select
         self._monitor = monitor
         self._is_joint = record.joint is not None
@@ -131,7 +132,7 @@ class _Folds:
         """Copies of the rows, since a fit overwrites them."""
         scored = [_take(rows, folds != fold) for rows, folds in zip(self._scored, self._fold_of, strict=True)]
         sources = [source._replace(X=source.X.copy()) for source in self._sources]
-        return EncodedTasks(self._coding, scored + sources, [])
+        return EncodedTasks(self._coding, scored + sources, [], self._limits)
 
     def _score(self, record: FitRecord, fold: int) -> None:
         coef, intercepts = record.linear_models

@@ -17,6 +17,7 @@ from .._core.wording import counted, listing
 from .._search.monitor import Monitor
 from .._tuning.criteria import is_per_subset
 from .data import EncodedTasks, UserTables
+from .named_limits import coded_limits, for_tasks
 from .named_rules import column_positions
 from .options import Column, Options
 from .prepare import CONSTANT_RANGE, EncodedRows
@@ -64,7 +65,7 @@ def encode_tasks(tables: UserTables, options: Options) -> EncodedTasks:
         own = rows_of[label]
         weights = None if table.weights is None else table.weights[own]
         tasks.append(EncodedRows(label, X[own], table.y[own], weights))
-    return EncodedTasks(coding, tasks, notes)
+    return EncodedTasks(coding, tasks, notes, coded_limits(options, coding, len(tasks)))
 
 
 def fit_jointly(select: Select, encoded: EncodedTasks, options: Options, monitor: Monitor) -> FitRecord:
@@ -82,7 +83,8 @@ def fit_jointly(select: Select, encoded: EncodedTasks, options: Options, monitor
 
     # Choose the tasks for the solve.
     is_solved = np.array([_varies(task.y, centre) for task in tasks])
-    is_constant = ~is_solved & (sizes > _EQUAL_BY_CHANCE)
+    zero_is_allowed = encoded.limits is None or encoded.limits.zero_is_allowed
+    is_constant = ~is_solved & (sizes > _EQUAL_BY_CHANCE) & zero_is_allowed
     notes = encoded.notes + _notes_on_unsolved(tasks, ~is_solved & ~is_constant, is_constant)
     noise = options.noise_variance
     if sizes[is_solved].sum() < 2:
@@ -98,7 +100,8 @@ def fit_jointly(select: Select, encoded: EncodedTasks, options: Options, monitor
             noise = positive_per_task(noise, len(tasks), "noise_variance")[is_solved]
 
     solve_options = dataclasses.replace(options, noise_variance=noise, max_dissimilarity=None)
-    record = select(EncodedTasks(encoded.coding, solved, notes), solve_options, monitor)
+    limits = for_tasks(encoded.limits, np.flatnonzero(is_solved).tolist() or [0], notes)
+    record = select(EncodedTasks(encoded.coding, solved, notes, limits), solve_options, monitor)
 
     # A solved task has its own coefficients, a constant one has zeros, and any other gets the mean.
     solved_coef, _ = record.linear_models

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from .._core.problem import BoundsArgument as BoundsArgument
 from .._search.monitor import Monitor
 from .._search.settings import Settings
 from .._tuning.choice import Tuning as Tuning
@@ -56,6 +57,9 @@ class ExactOptions:
     min_size: int | None = None
     max_size: int | None = None
     constraints: "str | LinearConstraint | Sequence[str | LinearConstraint] | None" = None
+    positive: bool = False
+    bounds: BoundsArgument | None = None
+    coefficient_constraints: "str | LinearConstraint | Sequence[str | LinearConstraint] | None" = None
     tuning: Tuning = "auto"
     n_best: int = 1
     is_joint: bool = False  # no parameter sets this: the estimator's class does

@@ -15,9 +15,11 @@ from .._backends.choice import form_of
 from .._backends.dependence_notes import dependence_notes
 from .._backends.solve import prove
 from .._backends.verdict import status_when_closed
+from .._bounds.conflict import conflict_note
+from .._core.allowed_refit import allowed_refit
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError
-from .._core.problem import Problem, rules_of
+from .._core.problem import Problem, limits_of, rules_of
 from .._core.result import Result, Status
 from .._core.rules import IN, OUT
 from .._core.wording import counted
@@ -35,9 +37,14 @@ _TIE = 1e-10  # in the logarithm of the RSS: ten digits, as in an ordinary solve
 _Support = tuple[int, ...]
 
 
-def prove_per_subset(problem: Problem, criterion: PerSubset, settings: Settings, monitor: Monitor) -> Result:
-    """Minimise the criterion. Only the data and the rules of the problem count, not its weight or its price."""
-    return _LineCover(problem, criterion, settings, monitor).prove()
+def prove_per_subset(
+    problem: Problem, criterion: PerSubset, settings: Settings, monitor: Monitor, names_a_conflict: bool = True
+) -> Result:
+    """Minimise the criterion. The problem's own weight and price do not count."""
+    result = _LineCover(problem, criterion, settings, monitor).prove()
+    if result.status is Status.INFEASIBLE and limits_of(problem) is not None and names_a_conflict:
+        result.notes.append(conflict_note(problem, monitor.must_stop))
+    return result
 
 
 class _Line(NamedTuple):
@@ -69,7 +76,7 @@ class _LineCover:
         self._every_size = np.arange(len(self._sizes))
 
         self._form = form_of(self._problem, settings)
-        if not criterion.corrected and rules.allows(rules.state != OUT):
+        if not criterion.corrected and rules.allows(rules.state != OUT) and limits_of(problem) is None:
             self._require_a_minimum(self._form.floor, rules.candidates)
 
         self._incumbents: dict[_Support, float] = {}  # the best supports found, best first, each with its RSS
@@ -198,7 +205,7 @@ class _LineCover:
         self._left_to_solver = max(self._left_to_solver, result.left_to_solver)
 
         for _, support in result.best:
-            refit = self._form.refit(self._form.rules.selection(support))
+            refit = allowed_refit(self._form, self._form.rules.selection(support))
             rss = self._form.floor + refit.loss
             self._require_a_minimum(rss, len(support))
             self._incumbents[tuple(support.tolist())] = rss
@@ -262,8 +269,8 @@ class _LineCover:
         bound = objective if status is Status.OPTIMAL else min(lowest, objective)
 
         selection = self._form.rules.selection(support)
-        refit = self._form.refit(selection)
-        if self._form.singular:
+        refit = allowed_refit(self._form, selection)
+        if self._form.singular and supports:
             rss = self._form.floor + refit.loss
             self._notes += dependence_notes(self._form, selection, refit, _TIE * rss)
         self._monitor.record(objective, bound)

@@ -10,7 +10,7 @@ import numpy as np
 from .._backends.solve import prove
 from .._columns.coding import Coding
 from .._core.arrays import Floats, Ints
-from .._core.problem import Problem
+from .._core.problem import Problem, limits_of
 from .._core.result import Result, Status
 from .._model.intervals import Intervals
 from .._model.model import FittedModel
@@ -101,7 +101,19 @@ class FitRecord:
             return np.vstack([mean_coef, joint.coef]), np.append(mean_intercept, joint.intercepts)
         models = [task.on_user_scale(coef) for task, coef in zip(self.used, self.result.coef, strict=True)]
         coefs, intercepts = zip(*models, strict=True)
-        return np.array(coefs), np.array(intercepts)
+        return self._exactly_within_bounds(np.array(coefs)), np.array(intercepts)
+
+    def _exactly_within_bounds(self, coef: Floats) -> Floats:
+        """The way back to the user's units must not round a coefficient off its bound, to either side."""
+        if self.tuned is None or self.tuned.limits is None:
+            return coef
+        given, scaled = self.tuned.limits, limits_of(self.tuned.problem)
+        is_selected = np.isin(np.arange(coef.shape[1]), self.result.support)
+        within = np.clip(coef, given.lower, given.upper)
+        if scaled is not None:
+            within = np.where(self.result.coef == scaled.lower, given.lower, within)
+            within = np.where(self.result.coef == scaled.upper, given.upper, within)
+        return np.where(is_selected, within, 0)
 
     @cached_property
     def model(self) -> FittedModel:
@@ -131,7 +143,7 @@ class FitRecord:
         """Solve a variant of the problem under the fit's criterion."""
         if self.per_subset is None:
             return prove(problem, settings, monitor, scope)
-        return prove_per_subset(problem, self.per_subset, settings, monitor)
+        return prove_per_subset(problem, self.per_subset, settings, monitor, scope.wants_notes)
 
     def rescore(self, objective: float, size: int) -> float:
         """From the objective of `problem` to the one that the fit minimised."""

@@ -6,12 +6,14 @@ import math
 import numpy as np
 import pandas as pd
 
+from .._core.allowed_refit import fit_within_limits
 from .._core.arrays import Ints
-from .._core.problem import rules_of
+from .._core.problem import limits_of, rules_of
 from .._core.result import Result, Status
 from .._core.rules import IN
 from .._core.task import Task
 from .._search.monitor import Monitor
+from .._search.run import Scope
 from .record import FitRecord
 
 # Sizes differ in how hard they are, so each may use this multiple of its even share of the time that is left.
@@ -50,7 +52,7 @@ def size_path(record: FitRecord, count: int, monitor: Monitor, most_sizes: int |
             problem = dataclasses.replace(record.problem, min_size=size, max_size=size)
             sizes_left = sizes.stop - size
             share = min(_EVEN_SHARES / sizes_left, 1)
-            results.append(record.prove(problem, settings, monitor.nested(share=share)))
+            results.append(record.prove(problem, settings, monitor.nested(share=share), Scope(wants_notes=False)))
             if monitor.must_stop():
                 break
     return _table(record, results)
@@ -88,13 +90,16 @@ def _table(record: FitRecord, results: list[Result]) -> pd.DataFrame:
 
 
 def _statistics(record: FitRecord, support: Ints) -> dict[str, float]:
-    """The statistics of the ordinary least-squares fit: Cp as in R's leaps, and the rest as in statsmodels."""
+    """Those of the least-squares fit within any limits: Cp as in R's leaps, and the rest as in statsmodels."""
     assert record.problem is not None
     target = record.tasks[0]
     rows = target.task.rows
     intercepts = 1 if record.options.fit_intercept else 0
     parameters = len(support) + intercepts
-    rss = _least_squares_rss(target.task, support)
+    if limits_of(record.problem) is None:
+        rss = _least_squares_rss(target.task, support)
+    else:
+        rss = fit_within_limits(dataclasses.replace(record.problem, weights=1, ridge=0), support).loss
 
     # Mallows' Cp takes the noise from the full fit.
     precision = record.problem.weights[0] if record.per_subset is None else record.per_subset.full_precision

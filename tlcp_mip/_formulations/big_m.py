@@ -14,7 +14,8 @@ _MARGIN = 1e-4  # keeps a solver's tolerances from cutting off a point on the ed
 def proven_intervals(subproblem: Subproblem, room: float) -> tuple[Floats, Floats]:
     """Where each variable lies in any refit whose f is at most `room` above the subproblem's least."""
     beta = subproblem.beta
-    # Every refit is a projection of β, so it lies on the sphere through 0 and β. That holds under any rule.
+    # Every refit is a projection of β, so it lies on the sphere through 0 and β. That holds under any rule. Under
+    # limits that allow zero, it is a projection on a convex set that holds zero, and lies within that sphere.
     centre = beta / 2
     radius = math.sqrt(explained_by(subproblem)) / 2
     # Moving one variable by d from β raises f by at least d².

@@ -1,5 +1,6 @@
 """Expressions and constraints that both the public model and the subproblems' models are made of."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ _NEGLIGIBLE_IN_A_RULE = 10 * NEGLIGIBLE  # stays clear of that threshold
 
 
 class RuleRow(NamedTuple):
-    """lower ≤ coefficients·z ≤ upper. A limit that cannot bind is None."""
+    """lower ≤ coefficients·variables ≤ upper. A limit that cannot bind is None."""
 
     coefficients: Floats
     lower: float | None
@@ -44,6 +45,25 @@ def rule_rows(matrix: Floats, lower: Floats, upper: Floats) -> list[RuleRow]:
         upper_binds = most < np.maximum(coefficients, 0).sum()
         if lower_binds or upper_binds:
             rows.append(RuleRow(coefficients, least if lower_binds else None, most if upper_binds else None))
+    return rows
+
+
+def scaled_rows(matrix: Floats, lower: Floats, upper: Floats, sizes: Floats) -> list[RuleRow]:
+    """The rows with a largest entry of 1, and with their negligible terms moved into the limits.
+
+    `sizes` is the largest magnitude that each variable can have. A row of zeros is left out.
+    """
+    rows = []
+    for row, low, high in zip(matrix, lower, upper, strict=True):
+        largest = float(np.abs(row).max(initial=0))
+        if not largest:
+            continue
+        is_negligible = np.abs(row) <= _NEGLIGIBLE_IN_A_RULE * largest
+        dropped = float(np.abs(row[is_negligible]) @ sizes[is_negligible])
+        least = float(low - dropped) / largest
+        most = float(high + dropped) / largest
+        coefficients = np.where(is_negligible, 0, row / largest)
+        rows.append(RuleRow(coefficients, least if least > -math.inf else None, most if most < math.inf else None))
     return rows
 
 

@@ -6,12 +6,14 @@ import unicodedata
 from functools import partial
 from pathlib import Path
 
+import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentData
 from pyomo.opt import ProblemFormat
 
 from .._core.errors import InputError
 from .._core.files import PathLike, replacing
 from .._core.problem import Problem
+from .edited import problem_of
 from .miqp import SingleModel, build_model
 
 _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
@@ -21,15 +23,16 @@ _LONGEST_IDENTIFIER = 48
 _LONGEST_NAME_IN_A_COMMENT = 40
 
 
-def export_model(problem: Problem, path: PathLike, formulation: SingleModel = "miqp") -> None:
+def export_model(problem: Problem | pyo.ConcreteModel, path: PathLike, formulation: SingleModel = "miqp") -> None:
     """Write the model from `build_model` as an LP or MPS file, for a solver outside Python.
 
     Feature 3, called "wind speed", gets the binary `z_3_wind_speed`. Letters outside ASCII become their code points,
     and comments at the top give the names. The continuous variables are rescaled coefficients (`x_…`) and residuals
-    (`r_…`).
+    (`r_…`). The file stays exact under the same edits as that model.
 
     Args:
-        problem: The problem, from `Problem`, from `tune`, or a fitted estimator's `problem_`.
+        problem: The problem, from `Problem`, from `tune`, or a fitted estimator's `problem_`. Or a model from
+            `build_model`, with linear constraints added.
         path: The file to write. Its ending, ".lp" or ".mps", chooses the format. An existing file is replaced only
             once the new one is whole.
         formulation: "miqp" has proven big-M values. "perspective" adds a cone for each feature, and needs a regular
@@ -53,6 +56,8 @@ def export_model(problem: Problem, path: PathLike, formulation: SingleModel = "m
     ending = Path(path).suffix.lower()
     if ending not in _COMMENT_MARKS:
         raise InputError(f"Cannot tell the format of {path}. End its name in .lp or .mps.")
+    if isinstance(problem, pyo.ConcreteModel):
+        problem = problem_of(problem)
     model = build_model(problem, formulation)  # it checks the name
 
     stems = [f"{j}_{_identifier(name)}" for j, name in enumerate(problem.names)]

@@ -15,17 +15,18 @@ from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats
 from .._core.errors import InputError
 from .._core.forms.dense import DenseForm, too_large_for_dense
-from .._core.problem import Problem, rules_of
+from .._core.limits import Limits
+from .._core.problem import Problem, limits_of, rules_of
 from .._core.rules import FREE, IN, OUT, Rules
 from .._core.triangles import triangulate
 from .._search.monitor import Monitor
 from .._search.presolve import tuned_tilts
-from .big_m import proven_intervals, scaled_intervals
+from .big_m import scaled_intervals
 from .catalogue import FORMULATIONS, formulation_name
-from .components import add_cones, add_sos1, linear, rule_rows
-from .edited import take_snapshot
+from .components import add_cones, add_sos1, linear, rule_rows, scaled_rows
+from .edited import problem_of, take_snapshot
+from .model_big_m import model_intervals, objective_ceiling
 from .scaling import objective_scale, subproblem_scale
-from .singular_big_m import intervals_over_bases
 from .split import SplitObjective, precision_factor, split_objective
 
 SingleModel = Literal["auto", "miqp", "perspective", "sos1"]
@@ -43,14 +44,22 @@ class _Coordinates(NamedTuple):
     to_theta: Floats  # the form's variables are to_theta·x
 
 
-def build_model(problem: Problem, formulation: SingleModel = "miqp") -> pyo.ConcreteModel:
-    """Write a problem as a Pyomo model that stays exact under any constraint on the selection.
+def build_model(problem: Problem | pyo.ConcreteModel, formulation: SingleModel = "miqp") -> pyo.ConcreteModel:
+    """Write a problem as a Pyomo model.
 
-    Add linear constraints on `model.z` and pass the model to `solve`, which loads the solution into it. After any
-    other edit, hand it to an MIQP solver yourself.
+    Add any linear constraints on `model.w` and `model.z`, and pass the model to `solve`, which derives new big-M values
+    and loads the solution into it.
+
+    If you hand the model to another solver yourself, it stays exact only under added constraints on `z` alone. After
+    adding one on `w`, pass the model to `build_model` again, and hand over what that returns. No other edit is safe.
+
+    Where the limits on the coefficients rule out a fit of all zeros, the big-M values rest on a ceiling instead, which
+    is `model.exact_up_to`. The model is then exact as it is. Under any added constraints, so is every optimum that is
+    not above that ceiling.
 
     Args:
-        problem: The problem, from `Problem`, from `tune`, or a fitted estimator's `problem_`.
+        problem: The problem, from `Problem`, from `tune`, or a fitted estimator's `problem_`. Or a model from this
+            function, with linear constraints added.
         formulation: How a coefficient is tied to its feature's binary. "miqp" has proven big-M values, which on a
             singular design come from going through its bases. "perspective" adds a cone for each feature, and needs
             a regular design. "sos1" has no big-M, and takes any design. "auto" is "miqp".
@@ -61,8 +70,8 @@ def build_model(problem: Problem, formulation: SingleModel = "miqp") -> pyo.Conc
             rescaled coefficients `x` and the residuals `r` that they cause.
 
     Raises:
-        InputError: If the formulation is not one of these, if the problem is too large for a dense model, or if its
-            columns depend on each other in a way that the formulation cannot take.
+        InputError: If the formulation is not one of these, if the problem is too large for a dense model, if its
+            columns depend on each other in a way that the formulation cannot take, or if its limits cannot hold.
 
     Examples:
         >>> import numpy as np
@@ -78,6 +87,8 @@ def build_model(problem: Problem, formulation: SingleModel = "miqp") -> pyo.Conc
         >>> model.z[0].value, model.z[1].value
         (1, 0)
     """
+    if isinstance(problem, pyo.ConcreteModel):
+        problem = problem_of(problem)
     name = _checked_formulation(problem, formulation)
     form = DenseForm(problem)
     rules = rules_of(problem)
@@ -92,6 +103,9 @@ def build_model(problem: Problem, formulation: SingleModel = "miqp") -> pyo.Conc
 
     model = pyo.ConcreteModel(name="TLCp" if problem.n_tasks > 1 else "Cp")
     _add_variables(model, form)
+    ceiling = objective_ceiling(form)
+    if ceiling < math.inf:
+        model.exact_up_to = ceiling
 
     # The objective is `other_terms` plus the squared residuals. The perspective moves a share of those into cones.
     prices = np.full(problem.n_features, problem.penalty)
@@ -106,17 +120,20 @@ def build_model(problem: Problem, formulation: SingleModel = "miqp") -> pyo.Conc
 
     # A feature that is out has its variables at zero.
     if name == "sos1":
-        _add_sos1_sets(model, coordinates)
+        # No refit is worse than the empty model, or else the ceiling.
+        empty_model = float(np.linalg.norm(coordinates.offsets))
+        _add_sos1_sets(model, empty_model if ceiling == math.inf else math.sqrt((ceiling - form.floor) / scale))
     else:
-        low, high = intervals_over_bases(form) if subproblem is None else proven_intervals(subproblem, math.inf)
-        _add_big_m(model, *scaled_intervals(low, high, scale))
+        _add_big_m(model, *scaled_intervals(*model_intervals(form, subproblem, ceiling), scale))
 
     _define_residuals(model, factor, offsets)
     _add_rules(model, rules)
     squares = pyo.quicksum(scale * r * r for r in model.r.values())
     model.objective = pyo.Objective(expr=squares + other_terms)
-    _add_coefficients(model, form, coordinates.to_theta)
-    take_snapshot(model, problem, coordinates.factor, coordinates.offsets)
+    to_w = _add_coefficients(model, form, coordinates.to_theta)
+    if (limits := limits_of(problem)) is not None:
+        _add_limits(model, limits, to_w)
+    take_snapshot(model, problem, coordinates.factor, coordinates.offsets, to_w)
     return model
 
 
@@ -173,7 +190,9 @@ def _add_variables(model: pyo.ConcreteModel, form: DenseForm) -> None:
 def _convex_split(subproblem: Subproblem | None, scale: float) -> SplitObjective:
     if subproblem is not None:
         with contextlib.suppress(np.linalg.LinAlgError):
-            return split_objective(subproblem, scale, tuned_tilts(subproblem, Monitor(None)))
+            return split_objective(
+                subproblem, precision_factor(subproblem), scale, tuned_tilts(subproblem, Monitor(None))
+            )
     raise InputError(
         "The perspective needs an objective that is strictly convex, but some columns depend on others. "
         "Use the formulation miqp or sos1, or add a ridge (tuning='evidence')."
@@ -190,10 +209,10 @@ def _add_perspective(
     return linear(scale * split.slope, x, scale * split.constant) + scale * tilted_squares
 
 
-def _add_sos1_sets(model: pyo.ConcreteModel, coordinates: _Coordinates) -> None:
+def _add_sos1_sets(model: pyo.ConcreteModel, longest_residual: float) -> None:
     add_sos1(model, {(j, t): (x, model.z[j]) for (j, t), x in model.x.items()})
-    # No refit is worse than the empty model. Without these limits, SCIP's relaxation stays unbounded.
-    limit = _RESIDUAL_MARGIN * float(np.linalg.norm(coordinates.offsets)) + 1
+    # Without these limits, SCIP's relaxation stays unbounded.
+    limit = _RESIDUAL_MARGIN * longest_residual + 1
     model.r.setlb(-limit)
     model.r.setub(limit)
 
@@ -233,8 +252,11 @@ def _add_rules(model: pyo.ConcreteModel, rules: Rules) -> None:
             model.rule.add(binaries[0] >= 2)
 
 
-def _add_coefficients(model: pyo.ConcreteModel, form: DenseForm, to_theta: Floats) -> None:
-    """Add w as expressions in x, which maps to the form's variables by unit, and those to coefficients by feature."""
+def _add_coefficients(model: pyo.ConcreteModel, form: DenseForm, to_theta: Floats) -> Floats:
+    """Add w as expressions in x, which maps to the form's variables by unit, and those to coefficients by feature.
+
+    Returns the whole map, with shape (tasks, features, variables).
+    """
     tasks = form.problem.n_tasks
     features = form.problem.n_features
     x = list(model.x.values())
@@ -242,3 +264,27 @@ def _add_coefficients(model: pyo.ConcreteModel, form: DenseForm, to_theta: Float
     to_w = np.zeros((tasks, features, len(x)))
     to_w[:, form.columns] = np.einsum("jta,jai->tji", form.to_coef, by_feature)
     model.w = pyo.Expression(range(tasks), range(features), rule=lambda _, t, j: linear(to_w[t, j], x))
+    return to_w
+
+
+def _add_limits(model: pyo.ConcreteModel, limits: Limits, to_w: Floats) -> None:
+    """Add lower·z ≤ w ≤ upper·z and the constraints, as rows over x and z."""
+    tasks, features, size = to_w.shape
+    blocks = []
+    for bounds, ends in ((limits.lower, (0, math.inf)), (limits.upper, (-math.inf, 0))):
+        task, feature = np.nonzero(np.isfinite(bounds))
+        on_binaries = -bounds[task, feature, None] * (np.arange(features) == feature[:, None])
+        blocks.append((to_w[task, feature], on_binaries, *np.outer(ends, np.ones(len(task)))))
+
+    # Under an infinite coupling, a difference between two tasks cancels.
+    constraints = limits.matrix.reshape(-1, tasks * features)
+    coefficients = to_w.reshape(tasks * features, size)
+    on_x = constraints @ coefficients
+    on_x[np.abs(on_x) <= _ROUNDING * np.abs(constraints) @ np.abs(coefficients)] = 0
+    blocks.append((on_x, limits.on_selection, limits.row_lower, limits.row_upper))
+
+    on_x, on_binaries, lower, upper = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    variables = [*model.x.values(), *model.z.values()]
+    model.limit = pyo.ConstraintList()
+    for row in scaled_rows(np.hstack([on_x, on_binaries]), lower, upper, np.zeros(len(variables))):
+        model.limit.add((row.lower, linear(row.coefficients, variables), row.upper))

@@ -14,7 +14,8 @@ from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats, Mask
 from .._search.presolve import Tilts
 from .components import linear
-from .split import precision_factor, split_objective
+from .limited_node import LimitedNode
+from .split import split_objective
 from .subproblem_model import SubproblemModel
 
 # The points of the first cuts on the residuals, on a model's scale.
@@ -29,13 +30,14 @@ _TANGENT_SPACING = 1e-4
 class OuterModel(SubproblemModel):
     """An outer approximation, which `refine` tightens after each solve."""
 
-    def __init__(self, subproblem: Subproblem, cutoff: float, checkpoint: Callable[[], None], tilts: Tilts) -> None:
-        super().__init__(subproblem, cutoff, checkpoint)
+    def __init__(
+        self, node: Subproblem | LimitedNode, cutoff: float, checkpoint: Callable[[], None], tilts: Tilts
+    ) -> None:
+        super().__init__(node, cutoff, checkpoint)
         self.add_big_m()
-        split = split_objective(subproblem, self.scale, tilts)
+        split = split_objective(self.subproblem, self.factor, self.scale, tilts)
         self._split = split
-        self._whole_factor = precision_factor(subproblem)
-        self._r = self.add_residuals(split.factor, split.centre)
+        self._r = self.add_residuals(split.factor, split.centre) + self.u
 
         # A variable stands for each square.
         tilted_squares = len(self.z) if split.tilt.any() else 0
@@ -61,21 +63,27 @@ class OuterModel(SubproblemModel):
         if choice.tobytes() in self._refined:
             return False
         self._refined.add(choice.tobytes())
-        self._cut_at(self._refit(choice))
-        solution = [x.value for x in self.x]
+        if (refit := self._refit(choice)) is not None:
+            self._cut_at(refit)
+        solution = [variable.value for variable in self.x + self.u]
         if None not in solution:
             self._cut_at(np.array(solution))
         return True
 
-    def _refit(self, choice: Mask) -> Floats:
+    def _refit(self, choice: Mask) -> Floats | None:
+        """Its x, and then its u. None if the limits allow it no fit."""
+        if self.limited is not None:
+            refit = self.limited.refit(choice)
+            return None if refit is None else np.concatenate(refit) / math.sqrt(self.scale)
         is_in = self.subproblem.spread(choice)
         x = np.zeros(len(self.x))
-        x[is_in] = np.linalg.lstsq(self._whole_factor[:, is_in], self._whole_factor @ self.beta)[0]
+        x[is_in] = np.linalg.lstsq(self.factor[:, is_in], self.factor @ self.beta)[0]
         return x
 
-    def _cut_at(self, x: Floats) -> None:
+    def _cut_at(self, point: Floats) -> None:
         split = self._split
-        self._add_residual_cuts(split.factor @ (x - split.centre))
+        x, u = np.split(point, [len(self.x)])
+        self._add_residual_cuts(np.append(split.factor @ (x - split.centre), u))
         self._add_perspective_cuts(self.subproblem.per_unit(split.tilt * x))
 
     def _add_residual_cuts(self, points: Floats) -> None:

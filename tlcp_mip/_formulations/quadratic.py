@@ -10,6 +10,7 @@ from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats
 from .._search.presolve import Tilts
 from .components import add_cones, add_sos1, linear
+from .limited_node import LimitedNode
 from .split import split_objective
 from .subproblem_model import SubproblemModel
 
@@ -25,7 +26,7 @@ class QuadraticModel(SubproblemModel):
 
     def __init__(
         self,
-        subproblem: Subproblem,
+        node: Subproblem | LimitedNode,
         cutoff: float,
         checkpoint: Callable[[], None],
         tilts: Tilts,
@@ -33,8 +34,8 @@ class QuadraticModel(SubproblemModel):
         separable: bool,
         sos1: bool,
     ) -> None:
-        super().__init__(subproblem, cutoff, checkpoint)
-        split = split_objective(subproblem, self.scale, tilts)
+        super().__init__(node, cutoff, checkpoint)
+        split = split_objective(self.subproblem, self.factor, self.scale, tilts)
         if sos1:
             pairs = zip(self.x, self.z_of_x, strict=True)
             add_sos1(self.pyomo, dict(enumerate(pairs)))
@@ -46,6 +47,7 @@ class QuadraticModel(SubproblemModel):
             objective = pyo.quicksum(r * r for r in residuals)
         else:
             objective = self._dense_quadratic(split.factor, split.centre)
+        objective += pyo.quicksum(u * u for u in self.u)
         objective += linear(np.append(split.slope, self.prices), self.x + self.z, split.constant)
         if split.tilt.any():
             self.has_cones = True

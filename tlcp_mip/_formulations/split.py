@@ -39,10 +39,9 @@ def precision_factor(subproblem: Subproblem) -> Floats:
     return invert_triangle(upper)
 
 
-def split_objective(subproblem: Subproblem, scale: float, tilts: Tilts) -> SplitObjective:
-    """Raises LinAlgError if the tilts leave a remainder that is not convex."""
+def split_objective(subproblem: Subproblem, whole_factor: Floats, scale: float, tilts: Tilts) -> SplitObjective:
+    """`whole_factor` is the `precision_factor`. Raises LinAlgError if what the tilts leave is not convex."""
     beta = subproblem.beta / math.sqrt(scale)
-    whole_factor = precision_factor(subproblem)
     tilt = np.where(np.abs(tilts.tilt) > _SMALLEST_TILT, tilts.tilt, 0)
     sqrt_prices = tilts.sqrt_price * np.sqrt(subproblem.sizes / scale)
     if not tilt.any():

@@ -10,8 +10,12 @@ from pyomo.core.base.var import VarData
 from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats, Mask
 from .big_m import proven_intervals, scaled_intervals
-from .components import NEGLIGIBLE, linear, rule_rows
-from .scaling import subproblem_scale
+from .components import NEGLIGIBLE, linear, rule_rows, scaled_rows
+from .limited_node import LimitedNode
+from .scaling import objective_scale, subproblem_scale
+from .split import precision_factor
+
+_REACH_MARGIN = 1.01  # keeps the bounds on u clear of any refit that matters
 
 
 class SubproblemModel:
@@ -19,16 +23,20 @@ class SubproblemModel:
 
     That objective is in multiples of `scale`, above the subproblem's own value. A *choice* has one boolean for each
     free unit. `checkpoint` is called during long steps, and raises if the solve has to stop.
+
+    Under limits on the coefficients, the objective must also hold the squares of the variables `u`.
     """
 
     has_cones = False
     bound_error = 0.0  # how far too high a solver's bound can be on such a model, relative to 1 + its size
 
-    def __init__(self, subproblem: Subproblem, cutoff: float, checkpoint: Callable[[], None]) -> None:
-        self.subproblem = subproblem
+    def __init__(self, node: Subproblem | LimitedNode, cutoff: float, checkpoint: Callable[[], None]) -> None:
+        self.limited = node if isinstance(node, LimitedNode) else None
+        self.subproblem = subproblem = node.subproblem if isinstance(node, LimitedNode) else node
+        self.factor = precision_factor(subproblem) if self.limited is None else self.limited.factor
         self.checkpoint = checkpoint
         self._room = self._room_under(cutoff)
-        self.scale = subproblem_scale(subproblem, self._room)
+        self.scale = self._scale_for(self._room)
         self.beta = subproblem.beta / math.sqrt(self.scale)
         self.prices = subproblem.sizes * subproblem.form.problem.penalty / self.scale
 
@@ -44,6 +52,7 @@ class SubproblemModel:
         for rule in rule_rows(*subproblem.form.rules.on_free_units(subproblem.state)):
             if rule.coefficients.any():
                 self.add_row(rule.coefficients, self.z, lower=rule.lower, upper=rule.upper)
+        self.u: list[VarData] = [] if self.limited is None else self._add_limits(self.limited)
 
     def scaled(self, value: float) -> float:
         """A value of the problem as the model's objective."""
@@ -65,8 +74,7 @@ class SubproblemModel:
 
     def bound_variables(self) -> tuple[Floats, Floats]:
         """Bound each x by its proven interval, widened to hold zero. Returns the intervals themselves."""
-        low, high = proven_intervals(self.subproblem, self._room)
-        low, high = scaled_intervals(low, high, self.scale)
+        low, high = self._intervals()
         for x, least, most in zip(self.x, low.tolist(), high.tolist(), strict=True):
             x.bounds = min(least, 0), max(most, 0)
         return low, high
@@ -104,7 +112,7 @@ class SubproblemModel:
 
     def is_outdated(self, cutoff: float) -> bool:
         """Would this cutoff give far tighter big-M values, or a finer scale and so a finer proof?"""
-        new_scale = subproblem_scale(self.subproblem, self._room_under(cutoff))
+        new_scale = self._scale_for(self._room_under(cutoff))
         is_first_cutoff = math.isfinite(cutoff) and math.isinf(self._room)
         return new_scale < self.scale / 2 or is_first_cutoff
 
@@ -122,3 +130,29 @@ class SubproblemModel:
 
     def _room_under(self, cutoff: float) -> float:
         return max(cutoff - self.subproblem.value, 0.0)
+
+    def _scale_for(self, room: float) -> float:
+        if self.limited is None:
+            return subproblem_scale(self.subproblem, room)
+        return objective_scale(self.subproblem.form, self.limited.room, room)  # limits can force a fit worse than none
+
+    def _intervals(self) -> tuple[Floats, Floats]:
+        if self.limited is None:
+            return scaled_intervals(*proven_intervals(self.subproblem, self._room), self.scale)
+        return scaled_intervals(self.limited.low, self.limited.high, self.scale)
+
+    def _add_limits(self, node: LimitedNode) -> list[VarData]:
+        """Add the variables u and n, and the limits' rows. Returns u."""
+        reach = _REACH_MARGIN * math.sqrt(node.room / self.scale) + 1
+        self.pyomo.u = pyo.Var(range(node.n_squares), bounds=(-reach, reach))
+        self.pyomo.n = pyo.Var(range(node.rows.shape[1] - len(self.x) - node.n_squares))
+        u = list(self.pyomo.u.values())
+        variables = [*self.x, *u, *self.pyomo.n.values(), *self.z]
+
+        # What each variable can be at most. An n has no negligible entry, since such rounding has been made zero.
+        x_sizes = np.abs(self._intervals()).max(axis=0)
+        sizes = np.concatenate([x_sizes, np.full(len(u), reach), np.zeros(len(self.pyomo.n)), np.ones(len(self.z))])
+        rows = np.hstack([node.rows * math.sqrt(self.scale), node.on_units])
+        for row in scaled_rows(rows, node.lower, node.upper, sizes):
+            self.add_row(row.coefficients, variables, lower=row.lower, upper=row.upper)
+        return u

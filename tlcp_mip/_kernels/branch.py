@@ -14,13 +14,14 @@ from .dependence import NullSpace, copy_variable, least_wanted_dependent, mark_d
 from .drop_costs import drop_cost_bound, fill_drop_costs
 from .few_more import NOT_SCREENED, NOTHING_PROMISING, screen_completions
 from .jit import helper, kernel
-from .node import FIX, PROVE, RELAX, TUNE, FreeUnits, RuleArrays, Stack, TreeParameters, apply_decisions
+from .node import FIX, PROVE, TUNE, FreeUnits, RuleArrays, Stack, TreeParameters, apply_decisions
 from .perspective import Relaxation
 from .pricing import LOWEST_RULED_PRICE, perspective_bound
 from .proof_log import ProofLog, begin_step, enter_node, is_full, record_branch, record_prices, record_tilts
 from .propagation import INFEASIBLE, propagate
 from .pruning import Reason, fix_unit, note_discarded, prune
 from .ranking import Ranking, allowed, bound_limit, loses_ties, offer, tie
+from .shift import LimitArrays, copy_limits, shift_node, undo_shift
 
 _REVISIT_SHARE = 0.1  # fixing more of a node's units than this earns it a new bound before it branches
 _OVERSHOOT = 1.00001  # the perspective bound aims this far past the limit, to clear its own rounding margin
@@ -46,6 +47,7 @@ def explore(
     rules: Rules,
     null_space: NullSpace | None,
     rule_arrays: RuleArrays | None,
+    limits: LimitArrays | None,
     log: ProofLog | None,
     free: FreeUnits,
     relaxation: Relaxation,
@@ -67,7 +69,8 @@ def explore(
     `parameters.goal` is PROVE in an ordinary search, and `node` describes the others.
 
     `null_space` is None unless free units depend on each other, and `rule_arrays` is None for a plain priced problem.
-    `log` is None unless a certificate is being written. Numba compiles the code for each only once it is needed.
+    `limits` is None unless the tree keeps to limits on the coefficients itself, and `log` is None unless a certificate
+    is being written. Numba compiles the code for each only once it is needed.
     """
     progress = stack.progress[0]
     slots = len(stack.nodes)
@@ -105,6 +108,8 @@ def explore(
                 continue
 
         # 2. Bring (C, β) up to date with the state. After this, the live units are exactly the free ones.
+        if limits is not None:
+            undo_shift(stack, slot, limits)
         if not apply_decisions(stack, slot, parameters, null_space, free, relaxation.scratch):
             progress["hand_back"] = 1
             break
@@ -112,9 +117,12 @@ def explore(
         size = free.starts[count]
         progress["visits"] += 1
         progress["work"] += _WORK_PER_VISIT + rules.matrix.size + _WORK_PER_ENTRY * size**2
+        if limits is not None:
+            binding = shift_node(stack, slot, limits, null_space, size)
+            progress["work"] += _WORK_PER_ENTRY * (size + node["limit_rows"]) ** 2 + binding**3
 
         # 3. Offer the selection that keeps every free unit. This is the only source of incumbents here.
-        if goal != RELAX:
+        if not parameters.is_relaxation:
             improved |= _offer_all_free_units(node, state, parameters, rules, free, ranking, progress)
             if count == 0:
                 prune(progress, Reason.LEAF, math.inf, log)
@@ -183,7 +191,7 @@ def explore(
         if goal == FIX:
             progress["goal_met"] = fixed == 0
             continue
-        if goal == RELAX and count <= parameters.hand_back_at:
+        if count <= parameters.hand_back_at:
             progress["hand_back"] = 1
             break
 
@@ -196,6 +204,8 @@ def explore(
             place = _best_scoring_unit(stack.cov[slot], node, state, live, parameters, free, relaxation, relaxed)
         if log is not None:
             record_branch(log, live[place])
+        if limits is not None:
+            copy_limits(limits, slot, progress["end"] % slots)
         _branch(stack, slot, null_space, rule_arrays, free, place)
     return improved
 
@@ -346,7 +356,7 @@ def _branch(
     """Replace the top node by two children, one with the unit at `place` in and one with it out."""
     progress = stack.progress[0]
     nodes = stack.nodes
-    size = free.starts[nodes[slot]["live_count"]]
+    size = free.starts[nodes[slot]["live_count"]] + nodes[slot]["limit_rows"]
     top = progress["end"] % len(nodes)
     progress["end"] += 1
 

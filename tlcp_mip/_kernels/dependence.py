@@ -23,8 +23,8 @@ IMPRECISE = 2  # exchanged, but too many digits were lost to go on
 _DECIDED = -math.inf  # the magnitude that marks a variable as no longer free
 
 # An entry of a null vector after a subtraction, as a share of what was subtracted.
-_CANCELLED = 1e-11  # below this it is rounding, and stands for zero
-_IN_DOUBT = 1e-4  # between the two it is neither clearly zero nor precise
+CANCELLED = 1e-11  # below this it is rounding, and stands for zero
+IN_DOUBT = 1e-4  # between the two it is neither clearly zero nor precise
 
 
 class NullSpace(NamedTuple):
@@ -35,13 +35,22 @@ class NullSpace(NamedTuple):
     magnitudes: Floats  # how large the terms in each variable's row of C have been, which measures their rounding
     skippable: Mask  # units that may be left out wherever an earlier one, or none, fits as well
     branching_priority: Floats  # how little good selections want each unit
+    smallest_set: int  # of dependent free units that is branched on before all others
     rows: Ints  # work space
     cholesky: Floats  # work space
 
 
 @helper
 def decide_variable(
-    null_space: NullSpace, slot: int, cov: Floats, beta: Floats, size: int, variable: int, is_out: bool, scratch: Floats
+    null_space: NullSpace,
+    slot: int,
+    cov: Floats,
+    beta: Floats,
+    size: int,
+    limit_rows: int,
+    variable: int,
+    is_out: bool,
+    scratch: Floats,
 ) -> int:
     """Mark a variable as decided, and zero it by an exchange if it is out and dependent. Returns which happened."""
     vectors = null_space.vectors[slot]
@@ -51,7 +60,7 @@ def decide_variable(
         magnitudes[variable] = _DECIDED
         return NOT_EXCHANGED
 
-    is_precise = _exchange(cov, beta, vectors, magnitudes, nullity, size, variable, scratch)
+    is_precise = _exchange(cov, beta, vectors, magnitudes, nullity, size + limit_rows, variable, scratch)
     nullity -= 1
     null_space.nullity[slot] = nullity
     if not is_precise:
@@ -75,7 +84,12 @@ def mark_dependent(null_space: NullSpace, slot: int, starts: Ints, count: int, d
     for j in range(count):
         dependent[j] = False
         for a in range(starts[j], starts[j + 1]):
-            dependent[j] |= _strongest_vector(null_space.vectors[slot], null_space.nullity[slot], a) >= 0
+            dependent[j] |= is_moved(null_space, slot, a)
+
+
+@inlined
+def is_moved(null_space: NullSpace, slot: int, variable: int) -> bool:
+    return _strongest_vector(null_space.vectors[slot], null_space.nullity[slot], variable) >= 0
 
 
 @helper
@@ -111,7 +125,7 @@ def least_wanted_dependent(null_space: NullSpace, slot: int, state: Ints, live: 
     """
     priority = null_space.branching_priority
     best = -1
-    most_members = 1
+    most_members = null_space.smallest_set - 1
     for vector in range(null_space.nullity[slot]):
         members = 0
         least_wanted = -1
@@ -172,8 +186,8 @@ def _exchange(
             term = factor * scratch[0, a]
             vectors[vector, a] -= term
             remainder = abs(vectors[vector, a])
-            if remainder < _IN_DOUBT * abs(term):
-                is_precise &= remainder < _CANCELLED * abs(term)
+            if remainder < IN_DOUBT * abs(term):
+                is_precise &= remainder < CANCELLED * abs(term)
                 vectors[vector, a] = 0.0
     return is_precise
 

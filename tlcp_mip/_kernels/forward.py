@@ -12,6 +12,7 @@ from .._core.arrays import Floats, Ints, Mask
 from .._core.rules import Rules
 from .jit import helper, kernel
 from .ranking import Ranking, allowed, bound_limit, offer
+from .refit_screen import RefitScreen, least_allowed_loss
 from .simd import add_rows
 
 
@@ -53,12 +54,21 @@ class ForwardParameters(NamedTuple):
 
 @kernel
 def enumerate_forward(
-    path: ForwardState, parameters: ForwardParameters, rules: Rules, ranking: Ranking, min_depth: int, budget: float
+    path: ForwardState,
+    parameters: ForwardParameters,
+    rules: Rules,
+    refit_screen: RefitScreen | None,
+    ranking: Ranking,
+    min_depth: int,
+    budget: float,
 ) -> tuple[bool, int]:
     """Go on until the depth is below `min_depth`, or the budget of work is spent.
 
     Work is a rough count of arithmetic operations, and only decides when to pause.
     Returns whether the ranking changed, and the number of subsets that were visited or screened out.
+
+    Under limits on the coefficients there is a `refit_screen`, and nothing is ranked here. A subset that may deserve a
+    place ends the call, and is left in `refit_screen.candidate`. The first value returned then says so.
     """
     height = parameters.height
     price = parameters.price
@@ -141,7 +151,15 @@ def enumerate_forward(
         if may_rank and loss <= max_loss:
             budget -= rules.matrix.size + len(ranking.values)
             if allowed(path.selection, rules):
-                improved |= offer(ranking, loss + price * size, size, path.selection, parameters.rounding)
+                if refit_screen is None:
+                    improved |= offer(ranking, loss + price * size, size, path.selection, parameters.rounding)
+                if refit_screen is not None:
+                    budget -= (size * parameters.tasks) ** 2 * (height + size * parameters.tasks) + 1000
+                    if least_allowed_loss(refit_screen, path.selection) <= max_loss:
+                        for unit in range(len(path.selection)):
+                            refit_screen.candidate[unit] = path.selection[unit]
+                        improved = True
+                        budget = 0.0
         if may_grow:
             depth += 1
             path.cursor[depth] = j

@@ -21,7 +21,6 @@ from .linalg import sweep
 TUNE = 0  # only tune the root's tilts, for a Pyomo model; no bound prunes or fixes
 FIX = 1  # fix units at the root until no more can be, and never branch
 PROVE = 2  # the whole branch and bound
-RELAX = 3  # branch and bound on a relaxation, whose values are only bounds and so are never ranked
 
 NODE = record_type(
     [
@@ -29,6 +28,7 @@ NODE = record_type(
         ("bound", float),  # no selection of the node has a lower value
         ("sqrt_price", float),  # of the price per column in the perspective bound, which size limits move
         ("live_count", np.int64),
+        ("limit_rows", np.int64),  # the rows of (C, β) after the variables; `shift` explains them
         ("chosen", np.int64),  # the number of columns that are in
         ("extra_passes", np.int64),  # over the tilts, still to be made even if they gain little
     ]
@@ -82,7 +82,8 @@ class TreeParameters(NamedTuple):
     smallest_relaxed: int  # a node gets a perspective bound if it has from this many free units
     largest_relaxed: int  # up to this many
     goal: int
-    hand_back_at: int  # under RELAX, a node with no more free units than this is handed back instead of branched on
+    is_relaxation: bool  # if so, its values are only bounds, and are never ranked
+    hand_back_at: int  # a node with no more free units than this is handed back instead of branched on
 
 
 class FreeUnits(NamedTuple):
@@ -94,7 +95,7 @@ class FreeUnits(NamedTuple):
     if_in: Floats  # the node's bound with this unit fixed in
     if_out: Floats  # and with it fixed out
     prices: Floats  # what the perspective bound charges for each
-    old_rows: Ints  # work space, per variable
+    old_rows: Ints  # work space, per row of C
     order: Ints  # work space, per free unit
     selection: Mask  # work space, per unit of the problem
 
@@ -114,6 +115,7 @@ def apply_decisions(
     live = stack.live[slot]
     state = stack.state[slot]
     count = node["live_count"]
+    limit_rows = node["limit_rows"]
     size = ZERO
     for j in range(count):
         size += parameters.sizes[live[j]] * parameters.variables_per_column
@@ -140,21 +142,24 @@ def apply_decisions(
             for a in range(start, start + width):
                 outcome = NOT_EXCHANGED
                 if null_space is not None:
-                    outcome = decide_variable(null_space, slot, cov, beta, size, a, is_out, scratch)
+                    outcome = decide_variable(null_space, slot, cov, beta, size, limit_rows, a, is_out, scratch)
                 if outcome == IMPRECISE:
                     return False
                 if is_out and outcome == NOT_EXCHANGED:
-                    node["value"] += sweep(cov, beta, size, a, scratch)
+                    node["value"] += sweep(cov, beta, size + limit_rows, a, scratch)
         start += width
     node["live_count"] = kept
 
     # Move the free units' rows up, over those of the others.
     if kept < count:
-        for a in range(free.starts[kept]):
+        for k in range(limit_rows):
+            free.old_rows[free.starts[kept] + k] = size + k
+        rows = free.starts[kept] + limit_rows
+        for a in range(rows):
             row = free.old_rows[a]
             beta[a] = beta[row]
             tilt[a] = tilt[row]
-            for b in range(free.starts[kept]):
+            for b in range(rows):
                 cov[a, b] = cov[row, free.old_rows[b]]
             if null_space is not None:
                 copy_variable(null_space, slot, row, slot, a)

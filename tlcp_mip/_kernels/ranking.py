@@ -104,7 +104,7 @@ def bound_limit(ranking: Ranking, rounding: float, gap: float, floor: float) -> 
     return float(cutoff + tie(cutoff, rounding) - gap * best_objective)
 
 
-@helper
+@kernel
 def loses_ties(bound: float, state: Ints, chosen: int, rules: Rules, ranking: Ranking, rounding: float) -> bool:
     """Can the node at best tie with the last one ranked, and would even its smallest, earliest selection lose?
 

@@ -12,9 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper
+from .._core.arrays import Singles
+from .jit import helper, inlined
 from .proof_log import ProofLog, begin_step, is_full, record_prices, record_residual
 from .singles import dot, subtract
+from .wide_boxes import Boxes, boxed_gain, sweep_boxed_units
 from .wide_nodes import WideParameters, WideState, activate, fix_unit, restore_point
 from .wide_relaxation import RelaxedPoint, WideData, gain, sweep_units
 
@@ -53,6 +55,7 @@ class _Assessment(NamedTuple):
 @helper
 def bound_node(
     data: WideData,
+    boxes: Boxes | None,
     point: RelaxedPoint,
     tree: WideState,
     node: np.record,
@@ -80,12 +83,15 @@ def bound_node(
         # Descend on the active units.
         progress.rounds += 1
         sweeps = _FIRST_SWEEPS + progress.rounds // _ROUNDS_PER_EXTRA_SWEEP
-        sweep_units(data, point, tree.active, progress.n_active, tree.is_in, node.price, sweeps)
+        if boxes is not None:
+            sweep_boxed_units(data, boxes, point, tree.active, progress.n_active, tree.is_in, node.price, sweeps)
+        else:
+            sweep_units(data, point, tree.active, progress.n_active, tree.is_in, node.price, sweeps)
         passes = 3 * sweeps + 1  # over each active column, with one for the assessment
         progress.work += passes * progress.n_active * (len(point.residual) + _UPDATE_OVERHEAD) + _ROUND_OVERHEAD
 
         # See whether a scan may decide the node.
-        found = _assess(data, point, tree, node, parameters)
+        found = _assess(data, boxes, point, tree, node, parameters)
         next_price = _next_price(node, parameters, found.taken)
         is_steady = abs(next_price - node.price) <= _STEADY_PRICE * next_price
         is_last_round = progress.rounds >= most_rounds
@@ -94,7 +100,7 @@ def bound_node(
 
         if found.dual > limit or has_converged or is_last_round:
             # Take the true bound. Prune by it, or else fix what it can.
-            bound, n_newcomers = _scan(data, point, tree, node, parameters, found)
+            bound, n_newcomers = _scan(data, boxes, point, tree, node, parameters, found)
             node.bound = max(node.bound, bound)
             if log is not None:
                 begin_step(log, bound * parameters.scale)
@@ -143,9 +149,21 @@ def _refresh_point(data: WideData, point: RelaxedPoint, tree: WideState, node: n
     progress.n_active = n_kept
 
 
+@inlined
+def _gain(data: WideData, boxes: Boxes | None, unit: int, residual: Singles, slack: float) -> float:
+    if boxes is not None:
+        return boxed_gain(data, boxes, unit, residual, slack)
+    return gain(data, unit, residual, slack)
+
+
 @helper
 def _assess(
-    data: WideData, point: RelaxedPoint, tree: WideState, node: np.record, parameters: WideParameters
+    data: WideData,
+    boxes: Boxes | None,
+    point: RelaxedPoint,
+    tree: WideState,
+    node: np.record,
+    parameters: WideParameters,
 ) -> _Assessment:
     """Evaluate the relaxation and its dual on the active units, which include all that are in."""
     squares = 0.0  # ‖u‖²
@@ -168,7 +186,7 @@ def _assess(
     taken = 0.0
     for i in range(tree.progress[0].n_active):
         unit = tree.active[i]
-        unit_gain = gain(data, unit, point.residual, slack)
+        unit_gain = _gain(data, boxes, unit, point.residual, slack)
         primal += point.ridge_cost[unit]
         if tree.is_in[unit]:
             base -= unit_gain
@@ -200,6 +218,7 @@ def _next_price(node: np.record, parameters: WideParameters, taken: float) -> fl
 @helper
 def _scan(
     data: WideData,
+    boxes: Boxes | None,
     point: RelaxedPoint,
     tree: WideState,
     node: np.record,
@@ -212,7 +231,7 @@ def _scan(
     length = len(point.residual)
 
     # Take the gain of every free unit.
-    if data.has_scalar_units:
+    if data.has_scalar_units and boxes is None:
         free_columns = n_free
         for place in range(n_free):
             j = tree.order[place]
@@ -222,7 +241,7 @@ def _scan(
         free_columns = 0
         for place in range(n_free):
             unit = tree.order[place]
-            tree.excess[place] = gain(data, unit, point.residual, found.slack) - price * data.sizes[unit]
+            tree.excess[place] = _gain(data, boxes, unit, point.residual, found.slack) - price * data.sizes[unit]
             free_columns += data.sizes[unit]
     tree.progress[0].work += free_columns * (length + _SCAN_OVERHEAD)
 

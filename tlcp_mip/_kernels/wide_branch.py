@@ -12,6 +12,7 @@ from .._core.rules import Rules
 from .jit import helper, kernel
 from .proof_log import ProofLog, is_full
 from .wide_bound import bound_node
+from .wide_boxes import Boxes
 from .wide_nodes import WideParameters, WideState, branch, discard_node, enter_wide_node, propagate_rules
 from .wide_relaxation import RelaxedPoint, WideData
 
@@ -28,6 +29,7 @@ _NEARLY_INTEGRAL = 0.3  # rounding the shares is worth a refit if it moves them 
 @kernel
 def explore_wide(
     data: WideData,
+    boxes: Boxes | None,
     point: RelaxedPoint,
     tree: WideState,
     rules: Rules,
@@ -38,8 +40,8 @@ def explore_wide(
 ) -> int:
     """Work until no node is left, the budget of work is spent, or a selection has been put into `candidate`.
 
-    `rules` has columns for the units in `tree.ruled` only. `log` is None unless a certificate is being written.
-    Returns one of the three reasons above.
+    `rules` has columns for the units in `tree.ruled` only. `boxes` is None unless the coefficients have bounds, and
+    `log` is None unless a certificate is being written. Returns one of the three reasons above.
     """
     progress = tree.progress[0]
     work_limit = progress.work + budget
@@ -58,7 +60,7 @@ def explore_wide(
         if node.bound <= parameters.limit:
             if node.chosen > parameters.max_size or not propagate_rules(data, tree, node, rules, log):
                 node.bound = math.inf
-            elif not bound_node(data, point, tree, node, parameters, work_limit, log):
+            elif not bound_node(data, boxes, point, tree, node, parameters, work_limit, log):
                 return PAUSED
         progress.rounds = 0
         progress.visits += 1

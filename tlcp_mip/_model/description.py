@@ -57,7 +57,8 @@ class Description(TypedDict):
     selected: list[str]
     coefficients: dict[str, float]
     intercept: float
-    loss_without: dict[str, float]  # the rise in the objective if a selected feature is dropped; may be empty
+    loss_without: dict[str, float | None]  # the rise in the objective if a selected feature is dropped; may be empty
+    at_limit: NotRequired[dict[str, str]]  # under limits: the coefficients that sit at one, and which one that is
     runners_up: list[Subset]
     runners_up_proved: bool
     runners_up_seconds: NotRequired[float]  # of the second solve, if there was one

@@ -149,21 +149,28 @@ def difference(selected: Sequence[str], other: Sequence[str]) -> str:
 # The cells of tables.
 
 
-def coefficient_heading(fit: Description) -> str:
-    return "mean coefficient" if "tasks" in fit else "coefficient"
+def coefficient_table(fit: Description, loss_heading: str) -> Cells:
+    """Each feature's name, its coefficient, the objective lost without it, and any limit that it sits at.
 
-
-def coefficient_rows(fit: Description) -> list[list[str]]:
-    """Each feature's name, its coefficient and the objective lost without it. The intercept comes last."""
+    The intercept comes last.
+    """
     losses = fit["loss_without"]
+    at_limit = fit.get("at_limit", {})
+    header = ["feature", "mean coefficient" if "tasks" in fit else "coefficient", loss_heading if losses else ""]
+    if at_limit:
+        header.append("at a limit in some task" if "tasks" in fit else "at a limit")
     rows = []
     for name, coefficient in fit["coefficients"].items():
-        loss = f"{losses[name]:.4g}" if losses else ""
-        rows.append([name, f"{coefficient:.6g}", loss])
+        loss = _loss_in_words(losses[name]) if losses else ""
+        rows.append([name, f"{coefficient:.6g}", loss, at_limit.get(name, "")])
     if len(rows) > MOST_ROWS:
-        rows[MOST_ROWS:] = [omission_row(len(rows), columns=3)]
-    rows.append(["(intercept)", f"{fit['intercept']:.6g}", ""])
-    return rows
+        rows[MOST_ROWS:] = [omission_row(len(rows), len(header))]
+    rows.append(["(intercept)", f"{fit['intercept']:.6g}", "", ""])
+    return header, [row[: len(header)] for row in rows]
+
+
+def _loss_in_words(loss: float | None) -> str:
+    return "the limits need it" if loss is None else f"{loss:.4g}"
 
 
 def task_table(fit: Description) -> Cells:
@@ -216,8 +223,7 @@ def _lines(sentences: list[str]) -> str:
 
 
 def _coefficients_block(fit: Description) -> str:
-    loss_heading = "objective lost without it" if fit["loss_without"] else ""
-    return text_table(["feature", coefficient_heading(fit), loss_heading], coefficient_rows(fit))
+    return text_table(*coefficient_table(fit, "objective lost without it"))
 
 
 def _tasks_block(fit: Description) -> str:

@@ -42,14 +42,11 @@ def fit_report(record: FitRecord, fit: Description, X: ArrayLike | pd.DataFrame,
 
 
 def _model_section(fit: Description) -> Section:
-    loss_heading = ""
     loss_legend = ""
     if fit["loss_without"]:
-        loss_heading = "lost without it"
-        loss_legend = "The last column is how much worse the criterion would be without the feature."
+        loss_legend = "The third column is how much worse the criterion would be without the feature."
     caption = f"Coefficients are in the data's own units. {loss_legend} {summary.close_call(fit)}"
-    header = ["feature", summary.coefficient_heading(fit), loss_heading]
-    return Section("The model", caption, table=(header, summary.coefficient_rows(fit)))
+    return Section("The model", caption, table=summary.coefficient_table(fit, "lost without it"))
 
 
 def _coefficients_section(record: FitRecord, fit: Description) -> Section:

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
+from .._bounds.limited_subproblem import stiffened
 from .._core.arrays import Floats, Ints, block_starts
 from .._core.forms.dense import DenseForm
+from .._core.limits import LimitRows
 from .._core.rules import FREE, IN, OUT
 from .._kernels.forward import ForwardParameters, ForwardState, enumerate_forward
 from .._kernels.simd import padded
 from .frontier import ActiveNode
+from .limit_arrays import refit_screen
 from .run import Run
 
 _WORK_PER_STEP = 5e7  # some milliseconds, after which the clock and the other threads get their turn
@@ -75,6 +78,10 @@ class ForwardEnumeration:
         """`least_value` is a lower bound on the node's values, before the price of its free units."""
         form = run.form
         state = node.state
+        rows = None
+        if run.limits is not None:
+            rows = LimitRows(run.limits, form.rules, form.columns, form.to_coef)
+            form = stiffened(form, rows)
         self._run = run
         self._node = node
         self._min_depth = 0  # the units that were left at smaller depths have been given away
@@ -97,6 +104,7 @@ class ForwardEnumeration:
             threshold=form.threshold,
             rounding=run.incumbents.rounding,
         )
+        self._refit_screen = None if rows is None else refit_screen(form, rows, self._parameters.chosen + level)
         run.incumbents.consider(state == IN)  # the kernel visits only subsets that add something
 
     @property
@@ -108,12 +116,15 @@ class ForwardEnumeration:
     def advance(self, effort: float = 1.0) -> bool:
         run = self._run
         ranking = run.incumbents.snapshot()
+        screen = self._refit_screen
         improved, visited = enumerate_forward(
-            self._path, self._parameters, run.rules, ranking, self._min_depth, effort * _WORK_PER_STEP
+            self._path, self._parameters, run.rules, screen, ranking, self._min_depth, effort * _WORK_PER_STEP
         )
         run.count(visited)
-        if improved:
+        if improved and screen is None:
             run.incumbents.merge(ranking)
+        elif improved and screen is not None:
+            improved = run.incumbents.consider(screen.candidate.copy()) < ranking.values[-1]
         if not self.open_nodes:
             self._queue_next_level(self._node.state)
         return improved

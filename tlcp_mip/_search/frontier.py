@@ -13,7 +13,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.arrays import Ints
+from .._core.arrays import Floats, Ints
+from .._core.limits import LimitRows
 from .._core.rules import IN, OUT
 from .._kernels.proof_log import ProofLog
 from .incumbents import Incumbents
@@ -26,6 +27,9 @@ class StepRecorder(Protocol):
         """The other side of each changed unit is ruled out by its fit and price, in the node `before`."""
 
     def branch(self, state: Ints, unit: int) -> None: ...
+
+    def shift(self, state: Ints, rows: LimitRows, multipliers: Floats) -> None:
+        """From this node down, the bounds are those of the Lagrangian with these multipliers of the limits."""
 
     def collect(self, log: ProofLog) -> None:
         """Take over the steps that a kernel has written, and empty its log."""
@@ -126,7 +130,8 @@ class Frontier:
         """The global lower bound, if no active node is below `active_at_least`."""
         with self.changed:
             active_bounds = (max(node.bound, active_at_least) for node in self._active)
-            return min(self.lowest_waiting, self.lowest_discarded, self._incumbents.best, *active_bounds)
+            lowest_offered = min(self._incumbents.best, self._incumbents.lowest_in_doubt)
+            return min(self.lowest_waiting, self.lowest_discarded, lowest_offered, *active_bounds)
 
     def can_prune(self, bound: float) -> bool:
         """Does this bound pass the cutoff? A tie does not, since the node may hold the selection that wins it."""

@@ -5,8 +5,12 @@ import threading
 
 import numpy as np
 
+from .._core.allowed_refit import allowed_refit
 from .._core.arrays import Mask
+from .._core.constrained_least_squares import NotConvergedError
 from .._core.forms.protocol import Form, Refit
+from .._core.problem import limits_of
+from .._core.rules import IN
 from .._kernels.ranking import Ranking, offer, tie_width
 
 _RESIDUAL_ROUNDING = 1e-14  # of the response's length: some dozens of roundings in double precision
@@ -22,6 +26,7 @@ class Incumbents:
     Attributes:
         ranking: The places, best first, in the form that the kernels take.
         rounding: The error to expect in the length of a residual.
+        lowest_in_doubt: The least that a selection could be worth whose refit within the limits failed.
     """
 
     def __init__(self, form: Form, places: int, ceiling: float = math.inf) -> None:
@@ -36,6 +41,7 @@ class Incumbents:
             selections=np.zeros((places, units), bool),
         )
         self.rounding = _RESIDUAL_ROUNDING * math.sqrt(form.constant)
+        self.lowest_in_doubt = math.inf
         self._refits: dict[bytes, Refit] = {}
         self._lock = threading.Lock()
 
@@ -72,13 +78,13 @@ class Incumbents:
         return self.ranking.selections[self.ranking.counts >= 0]
 
     def refit(self, selection: Mask) -> Refit:
-        """The form's refit, remembered for a while."""
+        """The best allowed fit, remembered for a while. Its loss is inf if there is none, or none was found."""
         key = selection.tobytes()
         refit = self._refits.get(key)
         if refit is None:
             if len(self._refits) > _MOST_CACHED_REFITS:
                 self._refits.clear()
-            refit = self.form.refit(selection)
+            refit = self._refit_afresh(selection)
             self._refits[key] = refit
         return refit
 
@@ -88,13 +94,23 @@ class Incumbents:
         return self.refit(selection).loss + self.form.problem.penalty * size
 
     def consider(self, selection: Mask) -> float:
-        """Refit and rank a selection. Returns its value, or inf if the rules forbid it."""
+        """Refit and rank a selection. Returns its value, or inf if the rules or the limits forbid it."""
         if not self.rules.allows(selection):
             return math.inf
         value = self.value(selection)
+        if value == math.inf:
+            return value
         size = int(self.rules.sizes @ selection)
         with self._lock:
             offer(self.ranking, value, size, selection, self.rounding)
+
+        # A unit that the limits hold at zero pays its price for nothing.
+        if limits_of(self.form.problem) is not None:
+            useful = self.rules.selection(np.flatnonzero(self.refit(selection).coef.any(axis=0)))
+            useful |= self.rules.state == IN
+            saving = self.form.problem.penalty * (size - self.rules.sizes @ useful)
+            if (useful != selection).any() and value - saving <= self.cutoff + self.tolerance:
+                self.consider(useful)
         return value
 
     def snapshot(self) -> Ranking:
@@ -108,3 +124,13 @@ class Incumbents:
             for value, size, selection in zip(found.values, found.counts, found.selections, strict=True):
                 if size >= 0:
                     offer(self.ranking, value, size, selection, self.rounding)
+
+    def _refit_afresh(self, selection: Mask) -> Refit:
+        try:
+            return allowed_refit(self.form, selection)
+        except NotConvergedError:
+            free_fit = self.form.refit(selection)
+            least_value = free_fit.loss + self.form.problem.penalty * int(self.rules.sizes @ selection)
+            with self._lock:
+                self.lowest_in_doubt = min(self.lowest_in_doubt, least_value)
+            return free_fit._replace(loss=math.inf)

@@ -1,17 +1,20 @@
 """Local search within a run, for wide and singular problems, and to fill the places of `n_best`."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from .._bounds.closed_form import residual_products
 from .._bounds.local_search import grown_optimum
-from .._core.arrays import Mask
+from .._core.arrays import Ints, Mask
 from .._core.forms.protocol import flipped
-from .._core.rules import IN
+from .._core.rules import FREE, IN, OUT
 from .._kernels.ranking import tie_width
 from .run import Run
 
 _NEIGHBOURS = 30  # to refit around each ranked selection; some to spare, since a rule may forbid the best ones
+_MOST_BANS = 8  # rounds of search under limits, each without the units that the last one wanted with a wrong sign
 _RIDGE_TOLERANCE = 1e-6  # of the penalty; the local search's slight ridge blurs its ties
 
 
@@ -36,8 +39,15 @@ class LocalSearch:
         if run.switches.warm_start:
             penalty = run.problem.penalty
             tolerance = _RIDGE_TOLERANCE * penalty + tie_width(penalty, run.incumbents.rounding)
-            selection = grown_optimum(run.form, start, tolerance, run.is_overdue, self._pool)
-            run.incumbents.consider(selection)
+            state = run.rules.state.copy()
+            for _ in range(_MOST_BANS):
+                selection = grown_optimum(
+                    run.form, state, start & (state != OUT), tolerance, run.is_overdue, self._pool
+                )
+                run.incumbents.consider(selection)
+                if not self._ban_wrong_signs(state, selection) or run.is_overdue():
+                    break
+                start = selection
         self._last_polished = run.incumbents.ranking.selections[0].tobytes()
         run.record()
 
@@ -46,6 +56,24 @@ class LocalSearch:
         best = self._run.incumbents.best_selection
         if best is not None and best.tobytes() != self._last_polished:
             self.improve(best)
+
+    def _ban_wrong_signs(self, state: Ints, selection: Mask) -> bool:
+        """The moves ignore the limits. So put out the selected units that those hold at zero. True if there are any.
+
+        The unselected units whose bounds forbid the sign that would fit the residual go out with them.
+        """
+        run = self._run
+        if run.limits is None:
+            return False
+        refit = run.incumbents.refit(selection)
+        is_useless = (state == FREE) & ~run.rules.selection(np.flatnonzero(refit.coef.any(axis=0)))
+        if refit.loss == math.inf or not (is_useless & selection).any():
+            return False
+        slopes = residual_products(run.problem, refit.coef).sum(axis=0)
+        has_room = np.where(slopes > 0, run.limits.upper > 0, run.limits.lower < 0).any(axis=0)
+        could_help = run.rules.selection(np.flatnonzero(has_room)) & ~selection
+        state[is_useless & ~could_help] = OUT
+        return True
 
 
 def fill_places(run: Run[Any]) -> None:

@@ -1,6 +1,6 @@
 """What the perspective bound gives a Pyomo model before it starts: fixed units, and the tilts for its cuts."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Presolver:
         while state is not None and _count_free(state) > _CLOSE_CALLS:
             if not self._probe(subproblem, state):
                 break
-            state = self.fix(Subproblem.of(self._run.form, state), whole=True)
+            state = self.fix(_below(subproblem, state), whole=True)
 
         # If nothing is left to find, the solver still gets to confirm an incumbent.
         if state is None:
@@ -67,7 +67,7 @@ class Presolver:
         if state is None or self._must_stop():
             return None
         _free_close_calls(subproblem, state)
-        return Subproblem.of(self._run.form, state)
+        return _below(subproblem, state)
 
     def fix(self, subproblem: Subproblem, whole: bool) -> Ints | None:
         """The state after fixing by bounds, or None if that leaves nothing to find.
@@ -96,7 +96,7 @@ class Presolver:
             in_incumbent = self._incumbents.ranking.selections[0, unit]
             likely, unlikely = (IN, OUT) if in_incumbent else (OUT, IN)
             state[unit] = unlikely
-            is_pruned = self.fix(Subproblem.of(self._run.form, state), whole=False) is None
+            is_pruned = self.fix(_below(subproblem, state), whole=False) is None
             state[unit] = likely if is_pruned else FREE
         return _count_free(state) < free_before
 
@@ -106,6 +106,11 @@ class Presolver:
             if agrees(subproblem.state, selection):
                 return np.where(selection, IN, OUT)
         return None
+
+
+def _below(subproblem: Subproblem, state: Ints) -> Subproblem:
+    """That of a node below it, on the same form, which may be a shifted one."""
+    return Subproblem.of(cast(DenseForm, subproblem.form), state)
 
 
 def _count_free(state: Ints) -> int:

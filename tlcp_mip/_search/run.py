@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from .._bounds.closed_form import orthogonal_selection
-from .._core.arrays import Ints
+from .._core.arrays import Floats, Ints
 from .._core.forms.protocol import Form
+from .._core.limits import LimitRows
+from .._core.problem import limits_of
 from .._core.result import Status
 from .._core.rules import FREE, IN
 from .frontier import ActiveNode, Frontier
@@ -56,6 +58,7 @@ class Run(Generic[_Form]):
         self.form = form
         self.problem = form.problem
         self.rules = form.rules
+        self.limits = limits_of(form.problem)
         self.settings = settings
         self.monitor = monitor
         self.scope = scope
@@ -84,9 +87,12 @@ class Run(Generic[_Form]):
 
     @property
     def may_skip_equals(self) -> bool:
-        """May a subset go unlisted if another fits equally well and wins the tie? Not in a certificate."""
+        """May a subset go unlisted if another fits equally well and wins the tie?
+
+        Not in a certificate, and not under limits on the coefficients, which tell equal columns apart.
+        """
         only_the_best = self.incumbents.places == 1 or self.scope.best_only
-        return only_the_best and self.frontier.recorder is None
+        return only_the_best and self.limits is None and self.frontier.recorder is None
 
     def is_overdue(self) -> bool:
         """Local search may go on a little after a stop, to leave a support that no single move improves."""
@@ -102,6 +108,12 @@ class Run(Generic[_Form]):
         highest = max(self._shown_bound, self.frontier.bound(active_at_least))
         self._shown_bound = min(highest, self.incumbents.best)
         self.monitor.record(self.form.floor + self.incumbents.best, self.form.floor + self._shown_bound)
+
+    def record_shift(self, state: Ints, rows: LimitRows, multipliers: Floats, is_feasible: bool) -> None:
+        """Tell a certificate, if one is being written. Those of an infeasible node are scaled to pass the cutoff."""
+        if self.frontier.recorder is not None:
+            multiple = 1.0 if is_feasible else 2 * (self.form.floor + self.incumbents.cutoff)
+            self.frontier.recorder.shift(state, rows, multiple * multipliers)
 
     def fail(self, reason: str) -> None:
         """Stop the solve as unverified, and tell the user why."""

@@ -1,31 +1,43 @@
 """What the back ends on the dense form share: the warm start, and turning nodes into well-conditioned subproblems."""
 
 import math
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._bounds.closed_form import orthogonal_selection
+from .._bounds.limited_subproblem import LimitedSubproblem, limited_subproblem, stiffened
 from .._bounds.local_search import local_optimum
+from .._bounds.shift import DenseLimits, Shift
 from .._bounds.singular_subproblem import SingularSubproblem, subproblem_at
 from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats, Ints, Mask
 from .._core.forms.dense import DenseForm
+from .._core.forms.protocol import Form
 from .._core.rules import FREE, IN, OUT
-from .._kernels.ranking import tie_width
+from .._kernels.ranking import loses_ties, tie_width
 from .frontier import ActiveNode
 from .local_search import LocalSearch
 from .run import Run
 
 _POOL = 500  # variables in a local search that builds upward; its table then still fits the cache
 _WORTH_A_LOCAL_SEARCH = 30  # free units; with fewer, the tree ends before a second start would pay
+_STRONG_SHIFT = 0.1  # of the cutoff; limits that raise a node's bound by more are ill served by enumeration
 
 
 class Subproblems:
-    """Opens the nodes of one run, and runs the local search on them."""
+    """Opens the nodes of one run, and runs the local search on them.
+
+    Under limits on the coefficients, each subproblem is on its node's shifted form, and so is only a relaxation.
+    """
 
     def __init__(self, run: Run[DenseForm]) -> None:
         self._run = run
-        self._root = subproblem_at(run.form, run.rules.state)
+        self.limits = None if run.limits is None else DenseLimits(run.form, run.limits)
+        self._root_shift = None if self.limits is None else self.limits.shift(run.rules.state)
+        self._shifts: WeakKeyDictionary[Form, Shift] = WeakKeyDictionary()  # by the shifted form
+        self._root = self._subproblem_at(run.rules.state, self._root_shift)
         self._upward_search = LocalSearch(run, _POOL)
         self._polished = b""  # the last incumbent that local search has been run from
         self._priority = np.zeros(len(run.rules.sizes))
@@ -72,7 +84,7 @@ class Subproblems:
         """
         subproblem = self._factorise(node)
         while isinstance(subproblem, SingularSubproblem):
-            if node.prune_if_possible(subproblem.value):
+            if node.prune_if_possible(subproblem.value) or self._close_if_ties_lose(node):
                 return None
             state = self._with_more_fixed(subproblem)
             if state is None:
@@ -101,6 +113,40 @@ class Subproblems:
         node.split(unit, if_in=subproblem.value + self._price(unit), if_out=subproblem.value)
         self._run.record()
 
+    def with_limits(self, state: Ints) -> LimitedSubproblem | None:
+        """The node for a tree that keeps to the limits itself. None if there are none, or too few digits for that."""
+        if self.limits is None:
+            return None
+        rows = self.limits.rows
+        limited = limited_subproblem(self._stiffened_form, rows, state)
+        if limited is None and self._stiffened_form is not self._run.form:
+            return limited_subproblem(self._run.form, rows, state)
+        return limited
+
+    @cached_property
+    def _stiffened_form(self) -> DenseForm:
+        assert self.limits is not None
+        return stiffened(self._run.form, self.limits.rows)
+
+    def is_strongly_shifted(self, subproblem: Subproblem | SingularSubproblem | None = None) -> bool:
+        """Do the limits raise this subproblem's bound by much, or else the root's?"""
+        shift = self._root_shift if subproblem is None else self._shifts.get(subproblem.form)
+        return shift is not None and shift.rise > _STRONG_SHIFT * self._run.incumbents.cutoff
+
+    def split_on_largest(self, node: ActiveNode, subproblem: SingularSubproblem) -> None:
+        """Split on the free unit that the node's convex problem uses most, so that the OUT side's bound rises."""
+        form = subproblem.form
+        shift = self._shifts.get(form)
+        if shift is None:
+            self.split_singular(node, subproblem)
+            return
+        use = np.bincount(form.unit_of, shift.optimum**2, minlength=len(node.state))
+        if self._run.switches.warm_start:
+            self._run.incumbents.consider((use > 0) | (node.state == IN))
+        unit = subproblem.units[use[subproblem.units].argmax()]
+        node.split(unit, if_in=subproblem.value + self._price(unit), if_out=subproblem.value)
+        self._run.record()
+
     def branching_priority(self) -> Floats:
         """Highest for the units that would add least to the incumbent, and lowest for those that it needs most."""
         run = self._run
@@ -123,11 +169,35 @@ class Subproblems:
     def _factorise(self, node: ActiveNode) -> Subproblem | SingularSubproblem | None:
         """A node whose rank is in doubt gives no bound. It is split, if need be down to single selections."""
         is_root = node.state.tobytes() == self._run.rules.state.tobytes()
-        subproblem = self._root if is_root else subproblem_at(self._run.form, node.state)
+        shift = self._root_shift if is_root or self.limits is None else self.limits.shift(node.state)
+        if shift is not None and self.limits is not None:
+            self._run.record_shift(node.state, self.limits.rows, shift.multipliers, is_feasible=shift.form is not None)
+            if shift.form is None:
+                node.close(math.inf)
+                return None
+        subproblem = self._root if is_root else self._subproblem_at(node.state, shift)
         if subproblem is None and not self._close_if_decided(node):
             first_free = int((node.state == FREE).argmax())
             node.split(first_free, if_in=node.bound, if_out=node.bound)
         return subproblem
+
+    def _subproblem_at(self, state: Ints, shift: Shift | None) -> Subproblem | SingularSubproblem | None:
+        if shift is None or shift.form is self._run.form:
+            return subproblem_at(self._run.form, state)
+        if shift.form is None:
+            return None
+        self._shifts[shift.form] = shift._replace(form=None)  # which would keep the key alive
+        return subproblem_at(shift.form, state)
+
+    def _close_if_ties_lose(self, node: ActiveNode) -> bool:
+        """Limits that hold many coefficients at zero can make all the supersets of a selection tie."""
+        run = self._run
+        if run.limits is not None and run.frontier.recorder is None:
+            chosen = int(run.rules.sizes @ (node.state == IN))
+            bound = node.bound
+            if loses_ties(bound, node.state, chosen, run.rules, run.incumbents.snapshot(), run.incumbents.rounding):
+                node.close(math.inf)
+        return not node.is_open
 
     def _with_more_fixed(self, subproblem: SingularSubproblem) -> Ints | None:
         """Its state with more units decided, if any can be without a split."""

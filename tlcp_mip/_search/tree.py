@@ -5,25 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._bounds.limited_subproblem import LimitedSubproblem
 from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats, Ints
 from .._core.blas import cores
+from .._core.rules import FREE, IN
 from .._kernels.branch import explore
 from .._kernels.dependence import NullSpace
-from .._kernels.node import NODE, PROGRESS, PROVE, RELAX, FreeUnits, RuleArrays, Stack, TreeParameters
+from .._kernels.node import NODE, PROGRESS, PROVE, FreeUnits, RuleArrays, Stack, TreeParameters
 from .._kernels.perspective import BATCH, Relaxation, scratch_rows
 from .._kernels.proof_log import ProofLog
 from .._kernels.simd import padded
+from .limit_arrays import tree_limits
 from .run import Run
 
 _ROOT_PASSES = 14  # over the tilts, whatever they gain: the root has none to inherit, and all its nodes start from them
 _SMALLEST_RELAXED = 3  # free units; below it, drop costs alone are faster
 _LARGEST_RELAXED = 1_200  # free units; above it, one pass could overrun a time limit by more than a second
-_SHARE_LEFT = 0.5  # of its units, at which a node of a relaxation gets a relaxation of its own
 _WORK_PER_STEP = 3e7  # multiply-adds, which take a few milliseconds
 _STACK_BYTES = 3e8  # for all threads together
 _FEWEST_SLOTS = 3  # a node's two children, and the spare slot without which `explore` does not go on
-_BRANCHING_GOALS = (PROVE, RELAX)
 
 
 class Root(NamedTuple):
@@ -39,9 +40,11 @@ class Tree:
 
     Args:
         run: The solve, which receives the incumbents, the node counts and the bounds of what is pruned.
-        subproblem: The root.
+        root: Its subproblem. If that comes with its limits, the tree shifts each node by them.
         bound: What is already known about the root.
-        goal: TUNE, FIX, PROVE or RELAX, from `_kernels.node`.
+        goal: TUNE, FIX or PROVE, from `_kernels.node`.
+        share_left: Give it if the subproblem is only a relaxation. A node with no more than this share of the root's
+            free units goes back to the frontier, to get a relaxation of its own.
         branching_priority: How little good selections want each unit. Give it if the subproblem has null vectors.
         deadline: The time on the run's clock after which the tree is `full`, and so gives its nodes away.
         log: Where the steps of a certificate go, on their way to the frontier's recorder.
@@ -50,9 +53,10 @@ class Tree:
     def __init__(
         self,
         run: Run[Any],
-        subproblem: Subproblem,
+        root: Subproblem | LimitedSubproblem,
         bound: float,
         goal: int = PROVE,
+        share_left: float = 0.0,
         branching_priority: Floats | None = None,
         deadline: float = math.inf,
         log: ProofLog | None = None,
@@ -60,14 +64,18 @@ class Tree:
         self._run = run
         self._log = log
         self._deadline = deadline
-        self._slots = _count_slots(run, subproblem, goal)
-        self._stack = _new_stack(subproblem, bound, self._slots)
+        limited = root if isinstance(root, LimitedSubproblem) else None
+        subproblem = root.subproblem if isinstance(root, LimitedSubproblem) else root
+        rows = len(subproblem.beta) + (0 if limited is None else len(limited.kept))  # of a node's (C, β)
+        self._slots = _count_slots(run, subproblem, rows, goal)
+        self._stack = _new_stack(subproblem, rows, bound, self._slots)
         self._progress = self._stack.progress[0]
-        self._parameters = _tree_parameters(run, subproblem, goal)
-        self._null_space = _new_null_space(run, subproblem, self._slots, branching_priority)
+        self._parameters = _tree_parameters(run, subproblem, goal, share_left)
+        self._null_space = _new_null_space(run, subproblem, rows, self._slots, branching_priority)
+        self._limits = None if limited is None else tree_limits(limited, self._stack, self._null_space)
         self._rule_arrays = _new_rule_arrays(run, subproblem, self._slots)
-        self._free = _new_free_units(subproblem)
-        self._relaxation = _new_relaxation(subproblem)
+        self._free = _new_free_units(subproblem, rows)
+        self._relaxation = _new_relaxation(subproblem, rows)
 
     @property
     def open_nodes(self) -> int:
@@ -95,6 +103,7 @@ class Tree:
             run.rules,
             self._null_space,
             self._rule_arrays,
+            self._limits,
             self._log,
             self._free,
             self._relaxation,
@@ -106,7 +115,7 @@ class Tree:
             run.incumbents.merge(ranking)
         if progress["hand_back"]:
             progress["hand_back"] = 0
-            run.frontier.push(*self._pop_newest())
+            improved |= self._hand_back(*self._pop_newest())
         run.count(int(progress["visits"] - visits_before))
         run.frontier.discard(float(progress["lowest_discarded"]))
         return improved
@@ -127,6 +136,15 @@ class Tree:
         stack = self._stack
         return Root(stack.state[0].copy(), stack.tilt[0], float(stack.nodes["sqrt_price"][0]))
 
+    def _hand_back(self, state: Ints, bound: float) -> bool:
+        """Under limits, a leaf is refitted at once, since the cutoff may fall by it. True if it did."""
+        run = self._run
+        if FREE in state or run.limits is None or run.frontier.recorder is not None:
+            run.frontier.push(state, bound)
+            return False
+        cutoff = run.incumbents.cutoff
+        return run.incumbents.consider(state == IN) < cutoff
+
     def _pop_newest(self) -> tuple[Ints, float]:
         self._progress["end"] -= 1
         return self._state_and_bound(self._progress["end"] % self._slots)
@@ -135,17 +153,17 @@ class Tree:
         return self._stack.state[slot].copy(), float(self._stack.nodes["bound"][slot])
 
 
-def _count_slots(run: Run[Any], subproblem: Subproblem, goal: int) -> int:
+def _count_slots(run: Run[Any], subproblem: Subproblem, rows: int, goal: int) -> int:
     """Enough for the deepest dive and one to spare, or as many as this thread's share of the memory holds."""
-    if goal not in _BRANCHING_GOALS:
+    if goal != PROVE:
         return 2  # the root and the spare
     threads = run.settings.threads or cores()
-    affordable = int(_STACK_BYTES / threads / subproblem.cov.nbytes)
+    affordable = int(_STACK_BYTES / threads / (rows**2 * subproblem.cov.itemsize))
     needed = len(subproblem.units) + 2
     return min(needed, max(affordable, _FEWEST_SLOTS))
 
 
-def _tree_parameters(run: Run[Any], subproblem: Subproblem, goal: int) -> TreeParameters:
+def _tree_parameters(run: Run[Any], subproblem: Subproblem, goal: int, share_left: float) -> TreeParameters:
     return TreeParameters(
         sizes=run.rules.sizes,
         variables_per_column=subproblem.variables_per_column,
@@ -155,31 +173,32 @@ def _tree_parameters(run: Run[Any], subproblem: Subproblem, goal: int) -> TreePa
         rounding=run.incumbents.rounding,
         gap=run.frontier.gap,
         floor=run.form.floor,
-        smallest_relaxed=_SMALLEST_RELAXED if goal in _BRANCHING_GOALS else 1,
+        smallest_relaxed=_SMALLEST_RELAXED if goal == PROVE else 1,
         largest_relaxed=_LARGEST_RELAXED,
         goal=goal,
-        hand_back_at=int(_SHARE_LEFT * len(subproblem.units)) if goal == RELAX else 0,
+        is_relaxation=share_left > 0 or run.limits is not None,
+        hand_back_at=int(share_left * len(subproblem.units)),
     )
 
 
-def _new_stack(subproblem: Subproblem, bound: float, slots: int) -> Stack:
+def _new_stack(subproblem: Subproblem, rows: int, bound: float, slots: int) -> Stack:
     """A stack that holds the subproblem as its only node."""
     count = len(subproblem.units)
     size = len(subproblem.beta)
     all_units = len(subproblem.state)
     drop_costs = subproblem.drop_costs
     stack = Stack(
-        cov=padded(slots, size, size),
-        beta=np.zeros((slots, size)),
-        tilt=np.zeros((slots, size)),
+        cov=padded(slots, rows, rows),
+        beta=np.zeros((slots, rows)),
+        tilt=np.zeros((slots, rows)),
         state=np.zeros((slots, all_units), dtype=np.int64),
         live=np.zeros((slots, all_units), dtype=np.int64),
         nodes=np.zeros(slots, NODE),
         progress=np.zeros(1, PROGRESS),
     )
-    stack.cov[0, :, :size] = subproblem.cov
-    stack.beta[0] = subproblem.beta
-    stack.tilt[0] = _first_tilts(subproblem, drop_costs)
+    stack.cov[0, :size, :size] = subproblem.cov
+    stack.beta[0, :size] = subproblem.beta
+    stack.tilt[0, :size] = _first_tilts(subproblem, drop_costs)
     stack.state[0] = subproblem.state
     stack.live[0, :count] = subproblem.units
 
@@ -210,7 +229,7 @@ def _first_tilts(subproblem: Subproblem, drop_costs: Floats) -> Floats:
 
 
 def _new_null_space(
-    run: Run[Any], subproblem: Subproblem, slots: int, branching_priority: Floats | None
+    run: Run[Any], subproblem: Subproblem, rows: int, slots: int, branching_priority: Floats | None
 ) -> NullSpace | None:
     """None for a regular subproblem, which comes without a branching priority."""
     if branching_priority is None:
@@ -219,30 +238,35 @@ def _new_null_space(
     in_no_rule = ~run.rules.matrix[1:].any(axis=0)
     is_one_variable = run.rules.sizes * subproblem.variables_per_column == 1
     null_space = NullSpace(
-        vectors=np.zeros((slots, *subproblem.null.shape)),
+        vectors=np.zeros((slots, len(subproblem.null), rows)),
         nullity=np.full(slots, len(subproblem.null)),
-        magnitudes=np.zeros((slots, size)),
+        magnitudes=np.zeros((slots, rows)),
         skippable=in_no_rule & is_one_variable & run.may_skip_equals,
         branching_priority=branching_priority,
+        # A unit that adds nothing to the fit can still free others from their limits.
+        smallest_set=2 if run.limits is None else 1,
         rows=np.zeros(size, dtype=np.int64),
         cholesky=np.zeros((size, size)),
     )
-    null_space.vectors[0] = subproblem.null
-    null_space.magnitudes[0] = np.sqrt(subproblem.cov.diagonal())
+    null_space.vectors[0, :, :size] = subproblem.null
+    null_space.magnitudes[0, :size] = np.sqrt(subproblem.cov.diagonal())
     return null_space
 
 
 def _new_rule_arrays(run: Run[Any], subproblem: Subproblem, slots: int) -> RuleArrays | None:
-    """None if the bound can always charge the true price, so that the plain variant of `explore` will do."""
+    """None if the bound can always charge the true price, so that the plain variant of `explore` will do.
+
+    Under limits on the coefficients they are always given, which saves compiling one more variant.
+    """
     rules = run.rules
     has_size_limits = rules.min_size > 0 or rules.max_size < rules.candidates
-    if run.problem.penalty and not has_size_limits and not rules.has_constraints:
+    if run.problem.penalty and not has_size_limits and not rules.has_constraints and run.limits is None:
         return None
     size = len(subproblem.beta)
     return RuleArrays(multipliers=np.zeros((slots, len(rules.matrix))), gram=padded(size, size))
 
 
-def _new_free_units(subproblem: Subproblem) -> FreeUnits:
+def _new_free_units(subproblem: Subproblem, rows: int) -> FreeUnits:
     count = len(subproblem.units)
     return FreeUnits(
         starts=np.zeros(count + 1, dtype=np.int64),
@@ -251,13 +275,13 @@ def _new_free_units(subproblem: Subproblem) -> FreeUnits:
         if_in=np.zeros(count),
         if_out=np.zeros(count),
         prices=np.zeros(count),
-        old_rows=np.zeros(len(subproblem.beta), dtype=np.int64),
+        old_rows=np.zeros(rows, dtype=np.int64),
         order=np.zeros(count, dtype=np.int64),
         selection=np.zeros(len(subproblem.state), dtype=bool),
     )
 
 
-def _new_relaxation(subproblem: Subproblem) -> Relaxation:
+def _new_relaxation(subproblem: Subproblem, rows: int) -> Relaxation:
     count = len(subproblem.units)
     size = len(subproblem.beta)
     widest = int(subproblem.sizes.max()) * subproblem.variables_per_column
@@ -266,7 +290,7 @@ def _new_relaxation(subproblem: Subproblem) -> Relaxation:
         duals=np.zeros(count),
         tilted_cov=padded(count, size),
         sqrt_prices=np.zeros(count),
-        scratch=padded(scratch_rows(widest), size),
+        scratch=padded(scratch_rows(widest), rows),
         block=np.zeros((widest, widest + 1)),
         update_weights=np.zeros(BATCH),
         dependent=np.zeros(count, dtype=bool),

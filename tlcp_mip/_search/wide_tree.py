@@ -1,11 +1,14 @@
 """The search tree below one node of a wide problem: the Python side of the wide kernels."""
 
+import contextlib
 import math
 import weakref
 
 import numpy as np
 
+from .._core.allowed_refit import solve_within_limits
 from .._core.arrays import Floats, Ints, Singles, block_starts
+from .._core.constrained_least_squares import NotConvergedError
 from .._core.forms.wide import WideForm
 from .._core.problem import Problem, weighted_column_squares
 from .._core.rules import FREE, IN, OUT, Rules
@@ -15,6 +18,7 @@ from .._kernels.wide_branch import FOUND_CANDIDATE, WOULD_BRANCH, explore_wide
 from .._kernels.wide_nodes import NODE, PROGRESS, WideParameters, WideState
 from .._kernels.wide_relaxation import RelaxedPoint, WideData
 from .frontier import ActiveNode
+from .limit_arrays import wide_boxes
 from .run import Run
 
 _WORK_PER_STEP = 5e7  # a few milliseconds, after which the clock and the other threads' incumbents are seen
@@ -42,6 +46,7 @@ class WideTree:
         self._log = log
         self._data = data
         self._scale = run.form.constant or 1.0
+        self._boxes = None if run.limits is None else wide_boxes(run.form, run.limits, data)
         self._rules = _on_ruled_units(rules)
         self._point = _zero_point(data)
         self._candidate = np.zeros(len(rules.sizes), dtype=bool)
@@ -72,6 +77,8 @@ class WideTree:
                 cutoff = incumbents.cutoff
                 value = incumbents.consider(self._candidate.copy())
                 improved |= value < cutoff
+                if self._log is not None and self._run.limits is not None:
+                    self._record_shift_of_candidate()
                 self._progress["work"] += _WORK_PER_STEP / _MOST_REFITS_PER_STEP
         return improved
 
@@ -94,13 +101,28 @@ class WideTree:
         bound = float(self._tree.nodes["bound"][index]) * self._scale
         return self._state_of(index), bound
 
+    def _record_shift_of_candidate(self) -> None:
+        """It may be a leaf that the kernel has given up, whose free fit would not convince a checker."""
+        run = self._run
+        with contextlib.suppress(NotConvergedError):
+            rows, fit = solve_within_limits(run.problem, run.rules.support(self._candidate), run.form.threshold)
+            run.record_shift(np.where(self._candidate, IN, OUT), rows, fit.multipliers, fit.loss < math.inf)
+
     def _explore(self, budget: float, may_branch: bool) -> int:
         """Call the kernel once, and report its nodes and discarded bounds. Returns why it came back."""
         run = self._run
         parameters = self._parameters(may_branch)
         visits_before = self._progress["visits"]
         reason = explore_wide(
-            self._data, self._point, self._tree, self._rules, parameters, self._log, self._candidate, float(budget)
+            self._data,
+            self._boxes,
+            self._point,
+            self._tree,
+            self._rules,
+            parameters,
+            self._log,
+            self._candidate,
+            float(budget),
         )
         run.frontier.collect(self._log)
         run.count(int(self._progress["visits"] - visits_before))

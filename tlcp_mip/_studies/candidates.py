@@ -14,9 +14,12 @@ from .._core.blas import single_threaded_blas
 from .._core.errors import InputError
 from .._core.evaluate import objective_at
 from .._core.problem import rules_of
+from .._fitting.named_limits import for_tasks
 from .._fitting.named_rules import column_positions
 from .._fitting.record import FitRecord
 from .splits import SplitModel
+
+_LIMIT_TOLERANCE = 1e-6  # of a limit's terms; other software keeps to its constraints about this well
 
 
 class Answer(NamedTuple):
@@ -61,6 +64,15 @@ def _coefficients_by_name(given: Mapping[str, float], coding: Coding, name: str)
     coef = np.zeros(len(coded_names))
     coef[positions] = numbers
     return coef
+
+
+def breaks_a_limit(answer: Answer, exact: SplitModel) -> bool:
+    """Do its coefficients break a limit that concerns the target alone?"""
+    tuned = exact.estimator._fitted.tuned
+    limits = for_tasks(tuned.limits, [0], notes=[])
+    if limits is None or answer.coef is None:
+        return False
+    return not limits.allow(answer.support, answer.coef[None], _LIMIT_TOLERANCE)
 
 
 def measure(answer: Answer, exact: SplitModel) -> dict[str, Any]:

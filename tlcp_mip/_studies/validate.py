@@ -18,7 +18,7 @@ from .._estimators.approximate import approximation_of
 from .._estimators.base import SourceCollection, TableLike
 from .._estimators.exact import CpRegressor, TLCpRegressor
 from .._model.text_tables import frame_table
-from .candidates import measure, read_answer
+from .candidates import breaks_a_limit, measure, read_answer
 from .splits import Sample, shuffled_rows, train
 from .workers import run_all
 
@@ -267,6 +267,8 @@ def _validate_once(job: _Job, resample: int) -> _Outcome:
         answer = read_answer(given, exact.coding, name)
         if not rules_of(exact.estimator.problem_).allows_support(answer.support):
             notes.append(f"{name} uses a subset that the exact problem does not allow, so its excess may be negative.")
+        if breaks_a_limit(answer, exact):
+            notes.append(f"{name} breaks a limit on the coefficients, so its excess as given may be negative or inf.")
         rows.append({"resample": resample, "candidate": name, **measure(answer, exact), "seconds": seconds})
     return _Outcome(rows, notes)
 

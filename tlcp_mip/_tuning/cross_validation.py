@@ -125,6 +125,7 @@ class _Grid:
         self._target = base.tasks[0]
         self._sources = base.tasks[1:]
         self._column_states = rules.state[rules.unit_of]
+        self._signs = request.signs
         self.weights = np.ones(base.n_tasks) if request.noise is None else request.noise[0] / request.noise
 
         energies = self.weights @ [task.squares[:-1] for task in base.tasks]
@@ -165,7 +166,8 @@ class _Grid:
         deviation = self.deviation[settings]
         included = np.flatnonzero(self._column_states[columns] == IN)
         steps = min(steps, len(columns))
-        return forward_paths(factors, held_out[:, columns], shared, deviation, included, steps, must_stop)
+        signs = None if self._signs is None else self._signs[columns]
+        return forward_paths(factors, held_out[:, columns], shared, deviation, included, steps, must_stop, signs)
 
 
 def _score_on_folds(request: TuningRequest, grid: _Grid) -> _Scores:

@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints, block_starts, squared_norms
+from .._core.arrays import Floats, Ints, Mask, block_starts, squared_norms
 
 TINY = 1e-300  # added to a squared length, so that a column of zeros can be divided by it
 
@@ -34,6 +34,7 @@ def forward_paths(
     first: Ints,
     steps: int,
     must_stop: Callable[[], bool],
+    signs: Floats | None = None,
 ) -> Paths:
     """Add one feature at a time, under each setting the one that seems to lower the loss most.
 
@@ -45,6 +46,7 @@ def forward_paths(
         first: Features to take before any other.
         steps: How many features to take in all.
         must_stop: Ends the paths early, but not before they have `first` and one feature more.
+        signs: For each feature, the sign that it must enter with, or 0 for either.
     """
     selection = _ForwardSelection(factors, held_out, shared, deviation, steps)
     losses = [selection.loss]
@@ -55,7 +57,7 @@ def forward_paths(
         if step < len(first):
             selection.add(np.full(len(shared), first[step]))
         else:
-            selection.add(selection.best_features())
+            selection.add(*selection.best_features(signs))
         losses.append(selection.loss)
         predictions.append(selection.predictions)
     return Paths(np.stack(losses, axis=1), np.stack(predictions, axis=1))
@@ -99,14 +101,20 @@ class _ForwardSelection:
         self.loss = np.full(n_settings, self._response @ self._response)
         self.predictions = np.zeros((n_settings, len(held_out)))
 
-    def best_features(self) -> Ints:
-        """For each setting, the feature with the largest estimated gain among those not yet taken."""
-        return cast(Ints, np.where(self._taken, -1, self._gains()).argmax(axis=1))
+    def best_features(self, signs: Floats | None) -> tuple[Ints, Mask]:
+        """For each setting, the feature with the largest estimated gain among those that may enter, and if any may."""
+        is_barred = self._taken
+        if signs is not None:
+            is_barred = is_barred | (self._products.sum(axis=0) * signs < 0)
+        return np.where(is_barred, -1, self._gains()).argmax(axis=1), ~is_barred.all(axis=1)
 
-    def add(self, features: Ints) -> None:
-        """Add one feature to each setting's path."""
-        self._taken[np.arange(len(features)), features] = True
+    def add(self, features: Ints, enters: Mask | None = None) -> None:
+        """Add one feature to each setting's path. Where none enters, the path stands still."""
         columns = self._design[:, features].T
+        if enters is None:
+            enters = np.ones(len(features), dtype=bool)
+        columns[~enters] = 0
+        self._taken[enters, features[enters]] = True
         first_new = self._used
         self._extend_basis(columns * np.sqrt(self._shared))
         for task in range(self._deviating_tasks):

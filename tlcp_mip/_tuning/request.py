@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Floats, Mask
+from .._core.limits import Limits
 from .._core.problem import Problem
 from .._core.wording import listing
 from .least_squares import has_spare_rows
@@ -35,6 +36,7 @@ class TuningRequest:
             only if the tuning may put the tasks on another scale. That turns `evidence` into `pooled`.
         is_joint: Whether every task is a target.
         is_cp: Whether the price is one per degree of freedom, and not simply one per feature.
+        signs: As in `Limits`, if there are any. Of the limits, the tuning sees only these, and only in "cv".
     """
 
     base: Problem
@@ -46,6 +48,7 @@ class TuningRequest:
     scales: Floats | None = None
     is_joint: bool = False
     is_cp: bool = False
+    signs: Floats | None = None
 
     @property
     def centred(self) -> bool:
@@ -106,3 +109,4 @@ class TunedProblem(NamedTuple):
     dropped: Sequence[int] = ()  # as in `Parameters`
     multipliers: Floats | None = None  # if it scaled the tasks anew, as in `TuningRequest.scaled`
     emphasis: Floats | float = 1.0  # per feature: the part of those that widens its prior, as in `pooled`
+    limits: Limits | None = None  # the problem's, in the user's units; a fit adds them after the tuning

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Floats
 from .._core.blas import single_threaded_blas
 from .._core.errors import InputError
-from .._core.problem import Problem, positive_per_task, rules_of, with_rules
+from .._core.limits import Limits
+from .._core.problem import Problem, limits_of, positive_per_task, rules_of, with_limits, with_rules
 from .._core.task import task_name
 from .choice import Tuning, choose_tuning
 from .criteria import FixedNoiseCriterion, feature_price, is_cp, is_per_subset
@@ -23,6 +24,7 @@ from .request import Parameters, TunedProblem, TuningRequest, never
 from .scales import common_and_mixed
 
 _ESTIMATED = ("weights", "coupling", "penalty", "ridge")
+_LIMITS = ("positive", "bounds", "coefficient_constraints")
 
 
 def tune(
@@ -52,7 +54,8 @@ def tune(
         delta: Each source's coefficients minus the target's, if they are known, for the paper's rule. The shape is
             (sources, features), or (features,) for one source.
         **rules: Further arguments of `Problem`: `include`, `exclude`, `groups`, `min_size`, `max_size`, `constraints`
-            and `names`. Any of `weights`, `coupling`, `penalty` and `ridge` given here takes the place of its estimate.
+            and `names`. Also `positive`, `bounds` and `coefficient_constraints`, of which only "cv" heeds the signs.
+            Any of `weights`, `coupling`, `penalty` and `ridge` given here takes the place of its estimate.
 
     Returns:
         The tuned problem, for `solve`. With sources, the paper's rule excludes from it each column that is zero or
@@ -84,8 +87,10 @@ def tune(
     """
     if is_per_subset(criterion, noise_variance):
         raise InputError("With the noise estimated per subset there is no single Problem. Use CpRegressor for that.")
-    problem = tune_problem(Problem(tasks, **rules), criterion, tuning, noise_variance, delta).problem
-    given = {name: rules[name] for name in _ESTIMATED if name in rules}
+    base = Problem(tasks, **rules)
+    tuned = tune_problem(with_limits(base, None), criterion, tuning, noise_variance, delta, limits=limits_of(base))
+    problem = tuned.problem
+    given = {name: rules[name] for name in _ESTIMATED + _LIMITS if name in rules}
     if given:
         problem = dataclasses.replace(problem, **given)
     for note in problem.notes:
@@ -107,6 +112,7 @@ def tune_problem(
     needs_full_rank: bool = False,
     scales: Floats | None = None,
     is_joint: bool = False,
+    limits: Limits | None = None,
 ) -> TunedProblem:
     """Tune a problem that so far has only its data and rules.
 
@@ -123,6 +129,7 @@ def tune_problem(
         needs_full_rank: Whether the paper's rule drops dependent columns even for one task.
         scales: As in the request. Only "auto" with sources makes use of them.
         is_joint: As in `TuningRequest`.
+        limits: Those that the caller will add to the tuned problem, on any scale.
     """
     if tuning not in get_args(Tuning):
         raise InputError(f"tuning is {tuning!r}. Pass 'paper', 'evidence', 'cv' or 'auto'.")
@@ -138,6 +145,7 @@ def tune_problem(
         scales=scales if may_rescale else None,
         is_joint=is_joint,
         is_cp=is_cp(criterion),
+        signs=None if limits is None else limits.signs,
     )
     if request.noise is None or tuning in ("evidence", "cv"):
         _require_varying_responses(request)

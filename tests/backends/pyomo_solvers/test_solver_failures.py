@@ -6,13 +6,14 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import ROOT, diabetes_tasks, need
+from support import ROOT, diabetes_tasks, linear_tasks, need
 
 from benchmarks.ladder import synthetic
-from tlcp_mip import SolverError, solve, tune
+from tlcp_mip import Problem, SolverError, solve, tune
 from tlcp_mip._backends.pyomo_solvers import registry
-from tlcp_mip._backends.pyomo_solvers.base import Termination
+from tlcp_mip._backends.pyomo_solvers.base import Outcome, Termination
 from tlcp_mip._backends.pyomo_solvers.highs import Highs
+from tlcp_mip._backends.pyomo_solvers.interfaces import ClassicSolver
 from tlcp_mip._backends.pyomo_solvers.scip import Scip
 
 PROBLEM = tune(diabetes_tasks())
@@ -89,3 +90,21 @@ def test_scip_does_not_hang_on_a_long_log():
         "print(solve(tune(synthetic(14, 0.8, 1, seed=0)), 'scip', presolve=False, options=options).status)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT, timeout=120) == "optimal\n"
+
+
+@pytest.mark.parametrize(("dual_helps", "status"), [(True, "optimal"), (False, "unverified")])
+def test_glpk_is_not_believed_when_it_stops_a_hair_from_a_feasible_point(monkeypatch, dual_helps, status):
+    need("glpk")
+    real_solve = ClassicSolver.solve
+
+    def stalling(self, model, request):
+        if dual_helps and "dual" in request.options:
+            return real_solve(self, model, request)
+        self.pyomo._log = "     91: obj =   5.98e+01 inf =   1.127e-07 (0)\nLP HAS NO PRIMAL FEASIBLE SOLUTION\n"
+        return Outcome(Termination.INFEASIBLE, "other")
+
+    monkeypatch.setattr(ClassicSolver, "solve", stalling)
+    problem = Problem(linear_tasks(0))
+    result = solve(problem, "glpk", presolve=False)
+    assert result.status == status
+    assert result.bound <= solve(problem).objective * (1 + 1e-9)

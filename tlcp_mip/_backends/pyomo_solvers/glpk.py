@@ -1,17 +1,20 @@
 """GLPK, through glpsol. It has one thread, and takes no warm start."""
 
+import dataclasses
 import math
 import re
 from typing import Any, ClassVar
 
+import pyomo.environ as pyo
 from pyomo.opt import SolverResults
 
 from ..._formulations.catalogue import Capability
-from .base import SolveRequest, Termination
+from .base import Outcome, SolveRequest, Termination
 from .interfaces import ClassicSolver
 from .tolerances import OptionEffect, Tolerance
 
 _PRUNING_TOLERANCE = 1e-7  # relative; GLPK's own, which no option changes
+_CLEAR_INFEASIBILITY = 1e-5  # a sum over the rows; a hundred times GLPK's tolerance for one
 
 
 class Glpk(ClassicSolver):
@@ -21,6 +24,14 @@ class Glpk(ClassicSolver):
     abilities = Capability.NONE
     option_effects: ClassVar[dict[str, OptionEffect]] = {"mipgap": Tolerance.RELATIVE_PRUNING}
     time_option = "tmlim"
+
+    def solve(self, model: pyo.ConcreteModel, request: SolveRequest) -> Outcome:
+        """Its primal simplex can stop a hair from a feasible point, and say infeasible. The dual one is then tried."""
+        for extra in ({}, {"dual": ""}):
+            outcome = super().solve(model, dataclasses.replace(request, options=request.options | extra))
+            if not _is_barely_infeasible(self.pyomo._log):
+                return outcome
+        return Outcome(Termination.FAILED, "infeasible only within its own rounding")
 
     def solve_keywords(self, request: SolveRequest) -> dict[str, Any]:
         # Stopped by its own gap option, GLPK reports no bound. So our gap is applied between calls instead.
@@ -45,3 +56,8 @@ class Glpk(ClassicSolver):
         counts = re.findall(r"\((\d+); (\d+)\)", self.pyomo._log)
         totals = [int(waiting) + int(done) for waiting, done in counts]
         return max([1, *totals])
+
+
+def _is_barely_infeasible(log: str) -> bool:
+    last_sum = re.search(r"inf = +(\S+) \(\d+\)\s+LP HAS NO PRIMAL FEASIBLE SOLUTION", log)
+    return last_sum is not None and float(last_sum[1]) < _CLEAR_INFEASIBILITY

@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints, Mask, squared_norms
 from ..interruption import checkpoint
 from ..problem import Problem, rules_of, stiffness
 from ..rules import OUT
-from ..singular import SINGULAR_DISTANCE, Basis, is_regular, shortest
+from ..singular import SINGULAR_DISTANCE, USUAL_THRESHOLD, Basis, is_regular, shortest
 from ..triangles import invert_triangle, triangulate
 from .protocol import Neglected, Refit, flips_by_refit
 from .system import task_variables, weighted_factors
@@ -60,6 +60,10 @@ class ArrowForm:
         self._last = (columns.tobytes(), everything)
         self.singular = bool(everything.null)
         self.floor = everything.total
+
+    @property
+    def threshold(self) -> float:
+        return max(threshold or USUAL_THRESHOLD for threshold in self._thresholds)
 
     @staticmethod
     def matrix_size(problem: Problem) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Mask
 from ..problem import Problem, rules_of
 from ..rules import OUT
-from ..singular import Basis
+from ..singular import USUAL_THRESHOLD, Basis
 from ..task import Task
 from .protocol import Neglected, Refit, flips_by_refit
 from .system import least_norm, normalised_system
@@ -18,6 +18,7 @@ class BareForm:
 
     singular = False  # as far as is known
     neglected: Neglected | None = None
+    threshold = USUAL_THRESHOLD
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -7,6 +7,7 @@ triangle rather than with H = triangleᵀ·triangle keeps twice as many digits. 
 each other, the triangle gives way to one row per dimension that they span.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ class DenseForm:
         columns: The problem's columns, in that order.
         unit_of: Each variable's unit.
         to_coef: For each of those columns, the map from its variables to its coefficients in the tasks.
-        system: [design | rhs], on columns of length 1, with a last row of zeros.
+        system: [design | rhs], on columns of length 1, with a last row whose design is zero.
         inverse: Of the design, which is a triangle. None if the form is singular.
         threshold: The distance up to which a column counts as dependent.
     """
@@ -89,6 +90,23 @@ class DenseForm:
     @staticmethod
     def matrix_size(problem: Problem) -> int:
         return problem.n_tasks * problem.n_features
+
+    def with_rhs(self, rhs: Floats, least_loss: float) -> "DenseForm":
+        """A copy in which f = floor + least_loss + ‖design·θ − rhs‖²."""
+        form = copy.copy(self)
+        form.system = self.system.copy()
+        form.system[:, -1] = np.append(rhs, math.sqrt(least_loss))
+        form.rhs = form.system[:-1, -1]
+        return form
+
+    def with_rows(self, rows: Floats, rhs: Floats) -> "DenseForm":
+        """A copy of a regular form, with ‖rows·θ − rhs‖² added to f. Its columns are longer than 1."""
+        form = copy.copy(self)
+        form.system = triangulate(np.vstack([self.system, np.column_stack([rows, rhs])]))
+        form.design = form.system[:-1, :-1]
+        form.rhs = form.system[:-1, -1]
+        form.inverse = invert_triangle(form.design)
+        return form
 
     def variables(self, selection: Mask) -> Ints:
         """Those of the selected units."""

@@ -34,6 +34,10 @@ class Form(Protocol):
     singular: bool  # some columns depend on others
     neglected: Neglected | None
 
+    @property
+    def threshold(self) -> float:
+        """The distance up to which a column counts as dependent."""
+
     def __init__(self, problem: Problem) -> None: ...
 
     @staticmethod
@@ -41,7 +45,7 @@ class Form(Protocol):
         """The side of the largest matrix that the form would factorise."""
 
     def refit(self, selection: Mask) -> Refit:
-        """The least-squares fit on the selection. This defines a selection's value."""
+        """The least-squares fit on the selection, whatever the limits. `allowed_refit` keeps to those."""
 
     def flip_changes(self, selection: Mask) -> Floats:
         """The change in f from adding or dropping each unit alone, from a fresh factorisation.

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, block_starts, blocks_by_width
 from ..problem import Problem, rules_of, stiffness, weighted_column_squares
 from ..rules import OUT
+from ..singular import USUAL_THRESHOLD
 from .protocol import Neglected, Refit
 
 _WEAKEST_RIDGE = 1e-10  # relative to a column's squared length; a weaker one would leave too few digits
@@ -34,6 +35,7 @@ class WideForm:
     floor = 0.0
     singular = False  # the ridge determines every coefficient
     neglected: Neglected | None = None
+    threshold = USUAL_THRESHOLD
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
