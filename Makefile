@@ -13,8 +13,9 @@ demo: .venv/.installed
 # The tests run in two processes already, whose BLAS threads would only take each other's cores.
 test test-lowest: export OPENBLAS_NUM_THREADS = 1
 
+# With worksteal, the two processes start far apart in the tests, and so seldom compile the same kernel at once.
 test: $(READY)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 	MPLBACKEND=agg $(BIN)/pytest --doctest-modules tlcp_mip --ignore tlcp_mip/__main__.py
 
 # The lowest versions that pyproject.toml allows, on the tests that lean most on those libraries.

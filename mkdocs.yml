@@ -16,6 +16,7 @@ nav:
       - command.md
       - library.md
       - rules.md
+      - limits.md
       - certificates.md
       - solvers.md
       - transfer.md

@@ -1,5 +1,6 @@
 """Seeded problems with limits on the coefficients, and a comparison with a brute force that has its own QP solver."""
 
+import bisect
 import functools
 import itertools
 
@@ -23,6 +24,7 @@ WAYS = (
     "highs",
 )
 LIMITS = ("positive", "signs", "box", "away from zero", "simplex", "equations", "order", "across tasks", "mixed", "all")
+MOST_PLACES = 4
 _REGULAR = ("plain", "correlated", "scaled", "identical", "low_rank", "wide")
 
 
@@ -109,11 +111,15 @@ def limited_value(arguments, limits, support):
 
 
 def limited_ranking(arguments, limits, **rules):
-    """Every allowed (objective, support), best first."""
-    features = arguments["tasks"][0][0].shape[1]
-    subsets = (list(s) for size in range(features + 1) for s in itertools.combinations(range(features), size))
-    found = [(limited_value(arguments, limits, s), s) for s in subsets if brute_force.allowed(s, features, **rules)]
-    return sorted(entry for entry in found if entry[0] < np.inf)
+    """The best few allowed (objective, support), best first. A subset whose free fit is far worse is passed over."""
+    scale = sum(y @ y for _, y in arguments["tasks"]) * np.max(arguments["weights"])
+    found = []
+    for free_objective, support in brute_force.ranking(**arguments, **rules):
+        if len(found) >= MOST_PLACES and free_objective > found[MOST_PLACES - 1][0] * (1 + 1e-6) + 1e-8 * scale:
+            break
+        if (objective := limited_value(arguments, limits, support)) < np.inf:
+            bisect.insort(found, (objective, support))
+    return found
 
 
 def random_limits(seed, arguments, kind):
@@ -211,7 +217,7 @@ def check(seed, way, warm_start, **settings):
     """Solve one case in one of the `WAYS`, or with another solver, for the best subset or the best four."""
     solver, _, method = way.partition(": ")
     problem, ranking = limited_case(seed, method == "wide")
-    places = 4 if seed % 7 > 4 else 1
+    places = MOST_PLACES if seed % 7 > 4 else 1
     with switched(warm_start=warm_start, prefer=method):
         result = solve(problem, solver, n_best=places, threads=1, **settings)
     scale = problem.weights @ [y @ y for _, y in problem.tasks]

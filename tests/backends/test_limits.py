@@ -11,7 +11,7 @@ from limited_problems import WAYS, check, limited_ranking
 from scipy.optimize import Bounds, LinearConstraint, nnls
 from support import linear_tasks, need, public_sets
 
-from benchmarks.limits import Case
+from benchmarks.constrained import Case
 from tlcp_mip import InputError, Problem, solve, tune
 from tlcp_mip._core import allowed_refit
 from tlcp_mip._core.constrained_least_squares import NotConvergedError

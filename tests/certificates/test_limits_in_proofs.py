@@ -8,7 +8,7 @@ from certified_problems import disagreement, round_trip
 from scipy.optimize import LinearConstraint
 from support import linear_tasks, public_sets
 
-from benchmarks.limits import Case
+from benchmarks.constrained import Case
 from tlcp_mip import CpRegressor, Problem, certify, solve, verify
 from tlcp_mip._certificates import checker
 from tlcp_mip._search.switches import switched

@@ -10,7 +10,19 @@ from scipy import stats
 from sklearn.linear_model import MultiTaskLasso
 from support import ROOT, linear_tasks, public_sets
 
-from benchmarks import baselines, certificates, hard, prediction, public_aic, real_data, scale, simulations, speed, wide
+from benchmarks import (
+    baselines,
+    certificates,
+    constrained,
+    hard,
+    prediction,
+    public_aic,
+    real_data,
+    scale,
+    simulations,
+    speed,
+    wide,
+)
 from benchmarks.paper_tuning import three_task_rule
 from benchmarks.tables import markdown
 
@@ -44,10 +56,13 @@ def test_scale_studies(study, monkeypatch):
     assert_has_figures(quick_run(scale.STUDIES[study]))
 
 
-@pytest.mark.parametrize("study", [*wide.STUDIES, *public_aic.STUDIES, *hard.STUDIES, *certificates.STUDIES])
+ON_PUBLIC_SETS = wide.STUDIES | public_aic.STUDIES | hard.STUDIES | certificates.STUDIES | constrained.STUDIES
+
+
+@pytest.mark.parametrize("study", ON_PUBLIC_SETS)
 def test_studies_of_the_public_sets(study):
     public_sets()
-    assert_has_figures(quick_run((wide.STUDIES | public_aic.STUDIES | hard.STUDIES | certificates.STUDIES)[study]))
+    assert_has_figures(quick_run(ON_PUBLIC_SETS[study]))
 
 
 def test_the_speed_benchmark(monkeypatch, capsys):

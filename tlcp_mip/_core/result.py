@@ -14,7 +14,7 @@ class Status(StrEnum):
 
     Attributes:
         OPTIMAL: No allowed support has a lower objective, apart from ties within rounding.
-        INFEASIBLE: No support meets the rules.
+        INFEASIBLE: No support meets the rules and the limits on the coefficients.
         TIME_LIMIT: The time ran out.
         INTERRUPTED: Ctrl-C was pressed.
         GAP_LIMIT: The objective is within the `gap` that was asked for of the bound.

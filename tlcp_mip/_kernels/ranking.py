@@ -104,7 +104,7 @@ def bound_limit(ranking: Ranking, rounding: float, gap: float, floor: float) -> 
     return float(cutoff + tie(cutoff, rounding) - gap * best_objective)
 
 
-@kernel
+@helper
 def loses_ties(bound: float, state: Ints, chosen: int, rules: Rules, ranking: Ranking, rounding: float) -> bool:
     """Can the node at best tie with the last one ranked, and would even its smallest, earliest selection lose?
 
@@ -127,3 +127,9 @@ def loses_ties(bound: float, state: Ints, chosen: int, rules: Rules, ranking: Ra
         if taken != ranking.selections[-1, unit]:
             return not taken
     return True
+
+
+@kernel
+def node_loses_ties(bound: float, state: Ints, chosen: int, rules: Rules, ranking: Ranking, rounding: float) -> bool:
+    """The same, for Python to call."""
+    return loses_ties(bound, state, chosen, rules, ranking, rounding)

@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from .._core.arrays import Floats, Ints, Mask, Singles
-from .jit import helper
+from .jit import helper, inlined
 from .singles import dot, subtract
 from .wide_relaxation import RelaxedPoint, WideData
 
@@ -34,9 +34,25 @@ class Boxes(NamedTuple):
     fitted: Floats  # (the largest unit's features, tasks): w
 
 
-@helper
+@inlined
 def boxed_gain(data: WideData, boxes: Boxes, unit: int, residual: Singles, slack: float) -> float:
     """The unit's gain, rounded up. `slack` is the most that a product with a feature can be off."""
+    if data.has_scalar_units:
+        product = dot(data.columns, unit, residual, 0, len(residual))
+        best = min(max(product * data.shared[unit], boxes.shared_lower[unit]), boxes.shared_upper[unit])
+        cost = best * best / data.shared[unit]
+        gain = 2 * product * best - cost
+    else:
+        gain, cost = _gain_and_cost(data, boxes, unit, residual)
+
+    # An error e in the products, measured by P, adds at most 2·e·√cost + e², with the cost of the best w.
+    error = slack * data.sqrt_max_gain[unit]
+    return float(gain + _ROUNDING * (abs(gain) + 2 * cost) + error * (2 * math.sqrt(cost) + error))
+
+
+@helper
+def _gain_and_cost(data: WideData, boxes: Boxes, unit: int, residual: Singles) -> tuple[float, float]:
+    """Those of the unit's best w, each raised by what the w that was found may miss."""
     segments = data.segments
     total = 0.0
     total_cost = 0.0
@@ -45,13 +61,10 @@ def boxed_gain(data: WideData, boxes: Boxes, unit: int, residual: Singles, slack
         for t in range(len(segments) - 1):
             boxes.products[t] = dot(data.columns, j, residual, segments[t], segments[t + 1])
         gain, cost, missed = _fit_feature(data, boxes, j, boxes.products, 0.0, boxes.fitted[0])
-        total += gain + missed + _ROUNDING * (abs(gain) + 2 * cost)
+        total += gain + missed
         total_cost += cost
         total_missed += missed
-
-    # An error e in the products, measured by P, adds at most 2·e·√cost + e², with the cost of the best w.
-    error = slack * data.sqrt_max_gain[unit]
-    return float(total + error * (2 * math.sqrt(total_cost) + 2 * math.sqrt(total_missed) + error))
+    return total, (math.sqrt(total_cost) + math.sqrt(total_missed)) ** 2
 
 
 @helper
@@ -70,6 +83,9 @@ def sweep_boxed_units(
     tasks = len(segments) - 1
     for step in range(sweeps * n_active):
         unit = active[step % n_active]
+        if data.has_scalar_units:
+            _update_scalar(data, boxes, point, unit, price, is_in[unit])
+            continue
         first = data.starts[unit]
         size = data.sizes[unit]
 
@@ -90,6 +106,30 @@ def sweep_boxed_units(
                 if new != point.coef[j, t]:
                     subtract(data.columns, j, point.residual, segments[t], segments[t + 1], new - point.coef[j, t])
                     point.coef[j, t] = new
+
+
+@inlined
+def _update_scalar(data: WideData, boxes: Boxes, point: RelaxedPoint, j: int, price: float, is_in: bool) -> None:
+    """A lone coefficient has a closed form. Up to a share of 1, it is a multiple of the w that costs least per size."""
+    length = len(point.residual)
+    shared = data.shared[j]
+    lower, upper = boxes.shared_lower[j], boxes.shared_upper[j]
+    old = point.coef[j, 0]
+    unshrunk = dot(data.columns, j, point.residual, 0, length) + old
+    new = min(max(unshrunk * shared / (1 + shared), lower), upper)
+    share = 1.0
+    if not is_in:
+        cheapest = min(max(math.copysign(math.sqrt(price * shared), unshrunk), lower), upper)
+        share = 0.0
+        if cheapest * unshrunk > 0:
+            threshold = (cheapest / shared + price / cheapest) / 2
+            share = min(max((unshrunk - threshold) / cheapest, 0.0), 1.0)
+        if share < 1:
+            new = share * cheapest
+    point.coef[j, 0] = new
+    point.share[j] = share
+    point.ridge_cost[j] = new * new / (shared * share) if share > 0 else 0.0
+    subtract(data.columns, j, point.residual, 0, length, new - old)
 
 
 @helper

@@ -16,7 +16,7 @@ from .._core.arrays import Floats, Ints, Mask
 from .._core.forms.dense import DenseForm
 from .._core.forms.protocol import Form
 from .._core.rules import FREE, IN, OUT
-from .._kernels.ranking import loses_ties, tie_width
+from .._kernels.ranking import node_loses_ties, tie_width
 from .frontier import ActiveNode
 from .local_search import LocalSearch
 from .run import Run
@@ -194,8 +194,8 @@ class Subproblems:
         run = self._run
         if run.limits is not None and run.frontier.recorder is None:
             chosen = int(run.rules.sizes @ (node.state == IN))
-            bound = node.bound
-            if loses_ties(bound, node.state, chosen, run.rules, run.incumbents.snapshot(), run.incumbents.rounding):
+            ranking = run.incumbents.snapshot()
+            if node_loses_ties(float(node.bound), node.state, chosen, run.rules, ranking, run.incumbents.rounding):
                 node.close(math.inf)
         return not node.is_open
 

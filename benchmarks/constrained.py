@@ -196,9 +196,9 @@ def _has_gurobi() -> bool:
 
 
 STUDIES = {
-    "limits": Study(measure_limits, format_limits, needs={"Gurobi": _has_gurobi}),
-    "limits-checks": Study(measure_checks, format_checks),
-    "limits-long": Study(measure_long, format_long),
+    "constrained": Study(measure_limits, format_limits, needs={"Gurobi": _has_gurobi}),
+    "constrained-checks": Study(measure_checks, format_checks),
+    "constrained-long": Study(measure_long, format_long),
 }
 
 if __name__ == "__main__":
