@@ -51,7 +51,8 @@ def conflict_note(problem: Problem, must_stop: Callable[[], bool]) -> str:
 
 
 def _demands(problem: Problem) -> list[_Demand]:
-    rules, limits = rules_of(problem), limits_of(problem)
+    rules = rules_of(problem)
+    limits = limits_of(problem)
     assert limits is not None
     demands = [_Demand("constraint", label) for label in dict.fromkeys(limits.labels)]
     demands += [_Demand("bound", column) for column in np.flatnonzero(limits.is_bounded.any(axis=0)).tolist()]
@@ -62,7 +63,8 @@ def _demands(problem: Problem) -> list[_Demand]:
 
 
 def _with_only(problem: Problem, demands: set[_Demand]) -> Problem:
-    rules, limits = rules_of(problem), limits_of(problem)
+    rules = rules_of(problem)
+    limits = limits_of(problem)
     assert limits is not None
 
     def are_kept(kind: str, keys: Any) -> Mask:

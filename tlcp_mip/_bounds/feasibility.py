@@ -62,8 +62,9 @@ def allowed_selections(
         if unit is not None:
             first_side = selection[unit] != is_found
             for is_in in (not first_side, first_side):
-                child, guess = state.copy(), selection.copy()
+                child = state.copy()
                 child[unit] = IN if is_in else OUT
+                guess = selection.copy()
                 guess[unit] = is_in
                 waiting.append((child, guess))
 

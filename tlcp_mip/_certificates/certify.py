@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._backends.solve import prove
 from .._core.errors import InputError
-from .._core.files import PathLike, replacing
+from .._core.files import PathLike, replacing, require_path
 from .._core.problem import Problem, limits_of
 from .._core.result import Result, Status
 from .._search.monitor import Monitor
@@ -20,7 +20,6 @@ from .chords import claim_on_criterion, cover_curve
 from .recorder import Cost, Steps, TooCostlyError
 from .statement import Subject, file_coefficients, file_variables, problem_arrays, subject_of
 from .trees import CLAIM_MARGIN, Counterexample, Line, TreeWriter, refuted
-from .verify import require_path
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator

@@ -119,7 +119,8 @@ def file_coefficients(problem: Problem, support: Ints, coef: Floats) -> Floats:
 
 
 def _limit_arrays(problem: Problem) -> dict[str, Floats]:
-    rules, limits = rules_of(problem), limits_of(problem)
+    rules = rules_of(problem)
+    limits = limits_of(problem)
     shape = (problem.n_tasks, problem.n_features)
     if limits is None:
         return {

@@ -1,14 +1,12 @@
 """The public `verify`: the checker, and a comparison of the file's problem with the user's."""
 
-import os
 import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import InputError
-from .._core.files import PathLike
+from .._core.files import PathLike, require_path
 from . import checker
 from .checker import Verdict
 
@@ -74,11 +72,6 @@ def verify(
         return checker.check(arrays, progress)
     except checker.RefusedError as error:
         return checker.refusal(str(error))
-
-
-def require_path(path: object, usage: str) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A {type(path).__name__} is not the name of a file. The order of the arguments is {usage}.")
 
 
 def _about_this_problem(arrays: _Arrays, subject: "Subject") -> _Arrays:

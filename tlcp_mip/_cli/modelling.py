@@ -92,12 +92,14 @@ def bounds_of(texts: Words, names: list[str]) -> dict[str, tuple[float, float]] 
         columns, has_columns, ends = text.rpartition("=")
         try:
             low, high = (end.strip() for end in ends.split(":"))
-            lower, upper = float(low or "-inf"), float(high or "inf")
+            lower = float(low or "-inf")
+            upper = float(high or "inf")
         except ValueError:
             lower = upper = math.nan
         if math.isnan(lower) or math.isnan(upper) or (has_columns and not columns.strip()):
             raise InputError(f"--bound is {text!r}. Write it like 'dose=0:5' or 'dose=0:', or '0:5' for every column.")
-        for column in split_names([columns], names) if has_columns else names:
+        bounded = split_names([columns], names) if has_columns else names
+        for column in bounded:
             known_lower, known_upper = bounds.get(column, (lower, upper))
             bounds[column] = (max(lower, known_lower), min(upper, known_upper))
     return bounds

@@ -38,7 +38,8 @@ def objective_at(problem: Problem, support: Ints, target_coef: Floats | None = N
 
 def _with_target_at(limits: Limits, target_coef: Floats) -> Limits:
     """The sources' limits, with bounds that fix the target in the place of its own limits."""
-    lower, upper = limits.lower.copy(), limits.upper.copy()
+    lower = limits.lower.copy()
+    upper = limits.upper.copy()
     lower[0] = upper[0] = target_coef
     involves_a_source = np.asarray(limits.involves[:, 1:].any(axis=1))
     return limits.with_rows(involves_a_source)._replace(lower=lower, upper=upper)

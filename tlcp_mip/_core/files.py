@@ -33,3 +33,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def require_path(path: object, usage: str) -> None:
+    """`usage` shows the order of the caller's arguments, since that is the likely mistake."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A {type(path).__name__} is not the name of a file. The order of the arguments is {usage}.")

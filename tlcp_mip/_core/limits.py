@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Floats, Ints, Mask, as_floats
 from .errors import InputError
-from .rules import FREE, IN, OUT, ROUNDING, Rules, column_indices, linear_rows
+from .rules import FREE, IN, OUT, ROUNDING, Rules, as_list, column_indices, linear_rows
 
 _CANCELLED = 1e-14  # a sum that is this small beside its terms is zero
 _BOUNDS_USAGE = "Pass one pair (lower, upper), with None for no limit, or a dict of such pairs by column."
@@ -280,13 +280,13 @@ def _checked_constraints(
     constraints: Any, tasks: int, features: int
 ) -> tuple[Floats, Floats, Floats, Floats, list[str]]:
     """The fields of `Limits` from `matrix` on."""
-    given = constraints if isinstance(constraints, list | tuple) else [constraints]
+    given = as_list(constraints)
     matrices = [np.zeros((0, tasks + 1, features))]  # the last "task" stands for the selection
     lowers = [np.zeros(0)]
     uppers = [np.zeros(0)]
     labels: list[str] = []
     widths = (features, tasks * features, (tasks + 1) * features)
-    for number, constraint in enumerate([] if constraints is None else given, start=1):
+    for number, constraint in enumerate(given, start=1):
         ((rows, lower, upper),) = linear_rows([constraint], widths, "coefficient_constraints")
         is_finite = np.isfinite(lower) | np.isfinite(upper)
         blocks = rows[is_finite].reshape(is_finite.sum(), rows.shape[1] // features, features)

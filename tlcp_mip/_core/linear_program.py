@@ -31,6 +31,7 @@ class LinearProgram:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")  # with it on, HiGHS gives some wrong answers
         highs.setOptionValue("threads", 1)
+        highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it takes longer than such a whole solve
         free = np.full(len(self._columns), np.inf)
         highs.addVars(len(free), -free, free)
         highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)

@@ -222,6 +222,13 @@ def linear_constraint(rows: Any, lower: Any, upper: Any) -> Any:
     return LinearConstraint(rows, lower, upper)
 
 
+def as_list(constraints: Any) -> list[Any]:
+    """From None, one constraint or several."""
+    if constraints is None:
+        return []
+    return list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+
+
 def linear_rows(
     constraints: Any, widths: int | Sequence[int], what: str = "constraints"
 ) -> list[tuple[Floats, Floats, Floats]]:
@@ -229,12 +236,8 @@ def linear_rows(
 
     `widths` is the number of columns, or several that will do, of which the first is the usual one.
     """
-    if constraints is None:
-        return []
-    if not isinstance(constraints, list | tuple):
-        constraints = [constraints]
     allowed = [widths] if isinstance(widths, int) else widths
-    return [_checked_constraint(constraint, allowed, what) for constraint in constraints]
+    return [_checked_constraint(constraint, allowed, what) for constraint in as_list(constraints)]
 
 
 def _checked_constraint(constraint: Any, widths: Sequence[int], what: str) -> tuple[Floats, Floats, Floats]:

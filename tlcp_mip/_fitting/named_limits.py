@@ -10,7 +10,7 @@ from .._columns.matching import find_column
 from .._core.arrays import Floats, Ints
 from .._core.errors import InputError
 from .._core.limits import Limits, bound_pair, labelled_constraint, make_limits
-from .._core.rules import linear_constraint, linear_rows
+from .._core.rules import as_list, linear_constraint, linear_rows
 from .._core.wording import listing
 from .constraint_text import parse_constraint
 from .named_rules import column_positions
@@ -21,11 +21,7 @@ _AT_A_LIMIT = 1e-9  # of a constraint's terms
 
 def coded_limits(options: Options, coding: Coding, tasks: int) -> Limits | None:
     """The limits on the coded columns of so many tasks, still in the user's units."""
-    given = options.coefficient_constraints
-    constraints = None
-    if given is not None:
-        listed = given if isinstance(given, list | tuple) else [given]
-        constraints = [_coded_constraint(constraint, coding, tasks) for constraint in listed]
+    constraints = [_coded_constraint(given, coding, tasks) for given in as_list(options.coefficient_constraints)]
     if options.positive is False and options.bounds is None and not constraints:
         return None
     return make_limits(tasks, coding.coded_names, options.positive, _coded_bounds(options.bounds, coding), constraints)

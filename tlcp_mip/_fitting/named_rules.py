@@ -9,7 +9,7 @@ import numpy as np
 from .._columns.coding import Coding
 from .._columns.matching import find_column
 from .._core.errors import InputError
-from .._core.rules import linear_constraint, linear_rows
+from .._core.rules import as_list, linear_constraint, linear_rows
 from .constraint_text import parse_constraint
 from .options import Options
 
@@ -72,9 +72,9 @@ def _check_included(include: list[int], exclude: list[int], labels: list[Hashabl
 
 
 def _coded_constraints(options: Options, coding: Coding) -> list["LinearConstraint"]:
-    if options.constraints is None:
+    given = as_list(options.constraints)
+    if not given:
         return []
-    given = options.constraints if isinstance(options.constraints, list | tuple) else [options.constraints]
     input_of = coding.input_of
     # A text column counts once in a constraint, so its first indicator stands for it.
     is_first_of_input = np.diff(input_of, prepend=-1) > 0

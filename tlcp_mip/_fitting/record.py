@@ -107,7 +107,8 @@ class FitRecord:
         """The way back to the user's units must not round a coefficient off its bound, to either side."""
         if self.tuned is None or self.tuned.limits is None:
             return coef
-        given, scaled = self.tuned.limits, limits_of(self.tuned.problem)
+        given = self.tuned.limits
+        scaled = limits_of(self.tuned.problem)
         is_selected = np.isin(np.arange(coef.shape[1]), self.result.support)
         within = np.clip(coef, given.lower, given.upper)
         if scaled is not None:

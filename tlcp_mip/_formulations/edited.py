@@ -17,7 +17,7 @@ from .._core.errors import InputError
 from .._core.limits import labelled_constraint
 from .._core.problem import Problem, limits_of, rules_of, with_rules
 from .._core.result import Result
-from .._core.rules import linear_rows
+from .._core.rules import as_list, linear_rows
 
 _RIGID = 1e-12  # tasks whose coefficients can differ by no more than this share are taken for equal
 _REMEDY = (
@@ -76,8 +76,7 @@ def problem_of(model: pyo.ConcreteModel) -> Problem:
             else:
                 added.append(LinearConstraint(terms[-1], lower, upper))
     if new_limits:
-        given = problem.coefficient_constraints or []
-        own = given if isinstance(given, list | tuple) else [given]
+        own = as_list(problem.coefficient_constraints)
         problem = dataclasses.replace(problem, coefficient_constraints=[*own, *new_limits])
 
     # A binary that is fixed or bounded becomes a rule too.

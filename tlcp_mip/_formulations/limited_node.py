@@ -85,7 +85,8 @@ def limited_node(form: DenseForm, limits: LimitRows, state: Ints, cutoff: float)
     to_theta[inside] = np.hstack([-fitted[:, :-1], to_inside, normalised_columns(basis.null_space()), fitted[:, -1:]])
     rows = limits.times(to_theta)
     rows[np.abs(rows) <= _CANCELLED * limits.magnitudes(np.abs(to_theta))] = 0
-    rows, constants = rows[:, :-1], rows[:, -1]
+    constants = rows[:, -1]
+    rows = rows[:, :-1]
 
     subproblem = subproblem_at(form, state)
     if isinstance(subproblem, Subproblem) and not subproblem.idle.any() and subproblem.fragile_unit() is None:
@@ -162,7 +163,8 @@ def _with_binaries(limits: LimitRows, state: Ints) -> tuple[Ints, Floats, Floats
     rows = []
     for bound in np.flatnonzero(state[limits.owner] != OUT).tolist():
         is_owner = (free_units == limits.owner[bound]).astype(float)
-        lower, upper = limits.bound_lower[bound], limits.bound_upper[bound]
+        lower = limits.bound_lower[bound]
+        upper = limits.bound_upper[bound]
         if not is_owner.any():
             rows.append((bound, is_owner, lower, upper))
             continue
