@@ -6,6 +6,7 @@ import re
 import limited_problems
 import near_dependence
 import numpy as np
+import pandas as pd
 import pytest
 from limited_problems import WAYS, check, limited_ranking
 from scipy.optimize import Bounds, LinearConstraint, nnls
@@ -106,6 +107,20 @@ def test_signs_on_nearly_opposite_columns(solver, distance):
     assert result.objective == pytest.approx(expected, rel=near_dependence.TOLERANCE)
 
 
+@pytest.mark.parametrize("spread", [1e5, 1e7, 1e9])
+@pytest.mark.parametrize(("bounds", "total"), [((-1, 1), 0), ((0, None), 1), ((0, 1e200), 1)])
+def test_a_constraint_on_columns_of_very_different_sizes(spread, bounds, total):
+    """The first column is too short to matter to the fit, so it takes up whatever the sum lacks."""
+    random = np.random.default_rng(0)
+    short, long, noise = random.normal(size=(3, 30))
+    y = spread * (0.6 * long + 0.1 * noise)
+    slope = long @ y / (long @ long) / spread
+    X = np.column_stack([short / spread, long * spread])
+    constraint = LinearConstraint([1, 1], total, total)
+    result = solve(Problem([(X, y)], penalty=0.01 * spread**2, bounds=bounds, coefficient_constraints=constraint))
+    assert (result.status, result.coef[0].tolist()) == ("optimal", pytest.approx([total - slope, slope], rel=1e-9))
+
+
 def test_a_column_and_its_negative_differ_under_a_sign_rule():
     x = TASKS[0][0][:, 0]
     result = solve(Problem([(np.column_stack([-x, x]), 3 * x)], positive=True))
@@ -161,7 +176,10 @@ def test_the_ways_to_give_bounds(bounds):
     [
         ({"bounds": (1, 0)}, "lower bound on x0 is above"),
         ({"bounds": (0, 1, 2)}, "one pair"),
-        ({"bounds": [(0, 1), (0, 2)]}, "one pair"),
+        ({"bounds": [(0, 1), (0, 2)]}, "one pair per column or the two sides"),
+        ({"bounds": ((0, None), (0, None))}, "one pair per column or the two sides"),
+        ({"bounds": [[0, 1], [0.5, 3]]}, "one pair per column or the two sides"),
+        ({"bounds": (None, pd.Series({"x1": 1, "x0": 2}))}, "has labels"),
         ({"bounds": (np.nan, 1)}, "NaN"),
         ({"bounds": (np.inf, None)}, "wrong side"),
         ({"bounds": ([0, 0], 1)}, r"shape \(2,\), for 5 columns"),
@@ -226,8 +244,8 @@ def test_a_time_limit_leaves_an_allowed_answer_and_a_valid_bound():
 
 @pytest.mark.parametrize("tuning", ["paper", "evidence", "cv"])
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_tune_passes_the_limits_on_and_estimates_without_them(tuning):
-    free = tune(TASKS, tuning=tuning)
+def test_tune_passes_the_limits_on_and_estimates_without_the_constraints(tuning):
+    free = tune(TASKS, tuning=tuning, positive=tuning == "cv")  # only cross-validation heeds signs
     limited = tune(TASKS, tuning=tuning, bounds=(0, None), coefficient_constraints=SHARES)
     assert (limited.penalty, limited.ridge, *limited.weights) == (free.penalty, free.ridge, *free.weights)
     assert solve(limited).coef.sum(axis=1) == pytest.approx([1, 1])

@@ -179,7 +179,7 @@ def test_the_verdict_says_which_subsets_were_allowed(tmp_path):
     certify(Problem(TASKS, include=[0], exclude=[1, 2], max_size=4, constraints=BUDGET), tmp_path / "proof.npz")
     reason = verify(tmp_path / "proof.npz").reason
     assert "60 rows in 2 task(s), and 14 columns in 14 units. 1 must be in, and 2 out." in reason
-    assert "0 to 4 columns, and keeps to 2 linear limit(s). Each costs 2." in reason
+    assert "0 to 4 columns, and keeps to 2 linear rule(s). Each costs 2." in reason
 
 
 def test_a_proof_for_the_noise_per_subset_is_none_for_another_noise(tmp_path, verdict_on):
@@ -223,8 +223,9 @@ def test_a_chain_of_near_dependences_is_no_dependence(tmp_path):
     for column, others in ((0, [1, 2]), (1, [3, 4])):
         dependences._express(np.arange(5) == column, by=np.isin(np.arange(5), others))
     assert dependences.variable.tolist() == [0, 1]
+    no_shift = checker.Shift(statement, np.zeros(0), np.zeros(0))
     with pytest.raises(checker.RefusedError, match="chain of near dependences"):
-        dependences.remove(np.full((1, 5), checker.FREE), np.zeros((1, 5), dtype=bool))
+        dependences.remove(np.full((1, 5), checker.FREE), np.zeros((1, 5), dtype=bool), no_shift, level=1.0)
 
 
 def test_huge_coefficients_cannot_pass_a_bad_subset_off_as_optimal(tmp_path, verdict_on):

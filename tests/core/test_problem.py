@@ -17,7 +17,7 @@ def test_every_argument_is_a_field_that_is_set():
     """Otherwise `dataclasses.replace` would lose it."""
     fields = [field.name for field in dataclasses.fields(Problem) if field.init]
     assert list(inspect.signature(Problem).parameters) == fields
-    assert list(vars(Problem([(X, y)]))) == [*fields, "_rules"]
+    assert list(vars(Problem([(X, y)]))) == [*fields, "_rules", "_limits"]
 
 
 def test_arguments_are_converted():

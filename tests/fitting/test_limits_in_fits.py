@@ -95,6 +95,7 @@ def test_the_size_path_and_what_is_lost_without_a_feature_obey_the_limits():
         without = rss[tuple(other for other in support if other != column)]
         assert described["loss_without"][NAMES[column]] == pytest.approx((without - rss[support]) / 0.1 - 2)
     assert described["at_limit"] == {"a": "its upper bound", "e": "its lower bound"}
+    assert "Limits on the coefficients: a <= 0.5; c >= 0; e from 0.05 to 1; a + b + d = 1." in model.summary()
 
 
 def load_saved(model):
@@ -111,7 +112,7 @@ def test_the_summary_marks_limits_and_a_feature_that_they_need():
     assert "the limits need it" in lines["d"]
     assert lines["a"].endswith("a <= b")
     assert lines["b"].endswith("a <= b")
-    assert load_saved(model).summary().splitlines()[4:9] == model.summary().splitlines()[4:9]
+    assert load_saved(model).summary().splitlines()[3:9] == model.summary().splitlines()[3:9]
     assert "at a limit" not in CpRegressor(bounds=(-9, 9)).fit(*site(0)).summary()
 
 
@@ -183,6 +184,23 @@ def test_text_columns_and_groups(plant):
         CpRegressor(coefficient_constraints=LinearConstraint(np.ones(5), 0, 1)).fit(X, y)
     by_input = CpRegressor(coefficient_constraints=LinearConstraint([0, 0, 0, 1, 0], 1, 1)).fit(X, y)
     assert by_input.coef_[by_input.coef_names_.index("drift")] == pytest.approx(1)
+
+
+def test_limits_on_text_say_what_they_are_measured_against():
+    X, y = site(0)
+    X["treated"] = np.where(np.arange(40) % 4, "yes", "no")
+    notes = CpRegressor(bounds={"treated": (0, None)}).fit(X, y).notes_
+    assert any("hold for the effect of 'no' over 'yes'" in note for note in notes)
+    assert not any("hold for the effect" in note for note in CpRegressor(bounds={"a": (0, 1)}).fit(X, y).notes_)
+    for limits in ({"bounds": {"treated=yes": (0, 1)}}, {"coefficient_constraints": "treated=yes >= a"}):
+        with pytest.raises(InputError, match="treated=yes has no coefficient"):
+            CpRegressor(**limits).fit(X, y)
+
+
+def test_a_constant_column_that_takes_up_a_constraint_is_named():
+    X, y = site(0)
+    model = CpRegressor(coefficient_constraints="sum = 5").fit(X.assign(k=1.0), y)
+    assert model.notes_[-1].endswith("meet a constraint there without any effect: k.")
 
 
 def test_sum_stands_for_all_coefficients_unless_a_column_has_that_name():

@@ -69,7 +69,7 @@ def test_each_solver_obeys_a_constraint_added_in_pyomo(solver):
 @pytest.mark.parametrize(
     "edit",
     [
-        lambda m: m.add_component("c", pyo.Constraint(expr=m.w[0, 1] <= 0.1)),
+        lambda m: m.add_component("c", pyo.Constraint(expr=m.x[0, 1] <= 0.1)),
         lambda m: m.add_component("c", pyo.Constraint(expr=m.z[0] * m.z[1] <= 0)),
         lambda m: m.objective.set_value(m.objective.expr + m.z[0]),
         lambda m: m.above.deactivate(),
@@ -80,7 +80,7 @@ def test_each_solver_obeys_a_constraint_added_in_pyomo(solver):
 def test_other_edits_are_refused_rather_than_ignored(edit):
     model = build_model(PROBLEM)
     edit(model)
-    with pytest.raises(InputError, match="only linear constraints"):
+    with pytest.raises(InputError, match="Only linear constraints"):
         solve(model, "highs")
 
 

@@ -15,10 +15,11 @@ import uuid
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
-from .._bounds.checks import NOT_CONVERGED, find_false_claim
+from .._bounds.checks import find_false_claim
 from .._core.arrays import Ints
 from .._core.blas import single_threaded_blas
 from .._core.cluster import connect, unusable_worker, version_checked
+from .._core.constrained_least_squares import CONVERGENCE_REMEDY, NOT_CONVERGED
 from .._core.forms.protocol import Form
 from .._core.problem import Problem
 from .._core.result import Status
@@ -235,7 +236,7 @@ def _search_slice(
         if fault:
             run.fail(fault)
     if incumbents.lowest_in_doubt < incumbents.cutoff:
-        run.fail(NOT_CONVERGED)
+        run.fail(NOT_CONVERGED, CONVERGENCE_REMEDY)
     return Report(_supports(run), run.frontier.open_nodes(), run.frontier.lowest_discarded, run.nodes, run.notes)
 
 

@@ -108,10 +108,6 @@ class MipBackend:
             if run.monitor.must_stop():
                 raise StoppedError
 
-        if isinstance(whole, SingularSubproblem) and subproblems.limits is None:
-            subproblems.split_singular(node, whole)
-            return None
-
         cutoff = run.incumbents.cutoff + run.incumbents.tolerance
         subproblem: Subproblem | SingularSubproblem | None = whole
         wants_presolve = run.settings.presolve and (formulation.is_perspective or formulation.is_outer_approximation)
@@ -123,20 +119,11 @@ class MipBackend:
             node.close(run.incumbents.cutoff)
             return None
 
-        # Under limits the subproblem is a shifted one, which only suits the tilts. The model gets the limits.
-        if subproblems.limits is None:
-            assert isinstance(subproblem, Subproblem)
-            modelled: Subproblem | LimitedNode = subproblem
-            tilts = Tilts.none(subproblem)
-        elif (limited := limited_node(run.form, subproblems.limits.rows, subproblem.state, cutoff)) is not None:
-            modelled = limited
-            tilts = Tilts.none(limited.subproblem)
-        else:
-            _split_unbounded(subproblems, node, whole)
+        modelled = _to_model(run, subproblems, subproblem, cutoff)
+        if modelled is None:
+            _split_on_a_dependent_unit(subproblems, node, whole)
             return None
-        has_covariance = not isinstance(modelled, LimitedNode) or modelled.is_regular
-        if formulation.is_perspective and has_covariance and isinstance(subproblem, Subproblem):
-            tilts = tuned_tilts(subproblem, run.monitor)
+        tilts = _tilts(run, formulation, subproblem, modelled)
         checkpoint()
 
         if formulation.is_outer_approximation:
@@ -148,8 +135,31 @@ class MipBackend:
         return model
 
 
-def _split_unbounded(subproblems: Subproblems, node: ActiveNode, subproblem: Subproblem | SingularSubproblem) -> None:
-    """Split on a unit that depends on others, where the limits do not bound its coefficients."""
+def _to_model(
+    run: Run[DenseForm], subproblems: Subproblems, subproblem: Subproblem | SingularSubproblem, cutoff: float
+) -> Subproblem | LimitedNode | None:
+    """What a model is built from. None if free units depend on each other, and no limits bound their coefficients."""
+    if subproblems.shifter is not None:
+        return limited_node(run.form, subproblems.shifter.rows, subproblem.state, cutoff)
+    return subproblem if isinstance(subproblem, Subproblem) else None
+
+
+def _tilts(
+    run: Run[DenseForm],
+    formulation: Formulation,
+    subproblem: Subproblem | SingularSubproblem,
+    modelled: Subproblem | LimitedNode,
+) -> Tilts:
+    """Under limits they are tuned on the shifted subproblem, though the model states the limits themselves."""
+    if isinstance(modelled, LimitedNode) and not (modelled.is_regular and isinstance(subproblem, Subproblem)):
+        return Tilts.none(modelled.subproblem)
+    assert isinstance(subproblem, Subproblem)
+    return tuned_tilts(subproblem, run.monitor) if formulation.is_perspective else Tilts.none(subproblem)
+
+
+def _split_on_a_dependent_unit(
+    subproblems: Subproblems, node: ActiveNode, subproblem: Subproblem | SingularSubproblem
+) -> None:
     if isinstance(subproblem, SingularSubproblem):
         subproblems.split_singular(node, subproblem)
     else:

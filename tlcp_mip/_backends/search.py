@@ -8,7 +8,6 @@ from .._bounds.subproblem import Subproblem
 from .._core.forms.dense import DenseForm, too_large_for_dense
 from .._core.problem import Problem
 from .._core.rules import FREE, IN
-from .._kernels.node import PROVE
 from .._search.forward import ForwardEnumeration, forward_seconds, largest_addition
 from .._search.frontier import ActiveNode
 from .._search.parallel import ParallelSearch, SubtreeSearch
@@ -111,4 +110,5 @@ def _tree(
     null = subproblem.null if limited is None else limited.subproblem.null
     priority = subproblems.branching_priority() if len(null) else None
     share_left = _SHARE_LEFT if run.limits is not None and limited is None else 0.0
-    return Tree(run, limited or subproblem, node.bound, PROVE, share_left, priority, deadline)
+    root = limited or subproblem
+    return Tree(run, root, node.bound, share_left=share_left, branching_priority=priority, deadline=deadline)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .._bounds.checks import NOT_CONVERGED, find_fault
+from .._bounds.checks import find_fault
 from .._bounds.conflict import conflict_note
+from .._core.constrained_least_squares import CONVERGENCE_REMEDY, NOT_CONVERGED
 from .._core.forms.protocol import Form
 from .._core.result import Result, Status
 from .._kernels.ranking import tie_width
@@ -85,7 +86,7 @@ def _verdict(run: Run[Form], values: list[float]) -> tuple[Status, float]:
         return run.monitor.stopped or Status.UNVERIFIED, frontier.bound()
 
     if incumbents.lowest_in_doubt < incumbents.cutoff:
-        run.fail(NOT_CONVERGED)
+        run.fail(NOT_CONVERGED, CONVERGENCE_REMEDY)
         return Status.UNVERIFIED, frontier.bound()
 
     # The bounds that closed them must reach the cutoff, or come within the gap of the incumbent.

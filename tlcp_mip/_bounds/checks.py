@@ -17,8 +17,6 @@ _FLOOR_DRIFT = 1e-12  # of the floor, which a value is a difference from
 _ROUNDING_STEPS = 100  # a generous count of the roundings in one entry of a residual
 _MOST_REFITS = 30  # under limits, many neighbours may look better than they are, and each takes a refit to tell
 
-NOT_CONVERGED = "a fit within the limits on the coefficients did not converge"
-
 
 def find_fault(
     form: Form, best: Mask, claimed: Sequence[float], exact: Sequence[float], allowance: float

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints, squared_norms
 from .._core.forms.dense import DenseForm
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.rules import FREE, IN, OUT
 from .._core.singular import is_regular
 from .._kernels.dependence import CANCELLED, IN_DOUBT
@@ -22,7 +22,7 @@ class LimitedSubproblem(NamedTuple):
     """A subproblem before any shift, and the limits that can matter in it.
 
     Attributes:
-        kept: Their positions among `limits`.
+        kept: Their positions among `rows`.
         factor: One row for each, which is to its activity what a row of `subproblem.cov_factor` is to its variable.
         rhs: The free fit, in the coordinates of those rows.
         null: How each null vector of the subproblem moves their activities.
@@ -30,7 +30,7 @@ class LimitedSubproblem(NamedTuple):
     """
 
     subproblem: Subproblem
-    limits: LimitRows
+    rows: LimitRows
     kept: Ints
     factor: Floats
     rhs: Floats

@@ -15,7 +15,8 @@ from .._core.constrained_least_squares import NotConvergedError, constrained_lea
 from .._core.forms.arrow import ArrowForm, Reduced
 from .._core.forms.dense import DenseForm
 from .._core.interruption import checkpoint
-from .._core.limits import LimitRows, Limits
+from .._core.limit_rows import LimitRows
+from .._core.limits import Limits
 from .._core.rules import OUT
 from .._core.singular import is_regular
 from .._core.triangles import invert_triangle
@@ -64,8 +65,8 @@ def whiten(form: DenseForm, variables: Ints) -> Whitened | None:
     return Whitened(factor, reduced[:-1, -1], float(reduced[-1, -1] ** 2))
 
 
-class DenseLimits:
-    """The limits of a dense form."""
+class Shifter:
+    """Shifts the nodes of one dense form."""
 
     def __init__(self, form: DenseForm, limits: Limits) -> None:
         self._form = form

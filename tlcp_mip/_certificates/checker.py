@@ -758,12 +758,11 @@ class LeafChecker:
         """
         coefficients = variables[:, :-1]
         lengths = self.statement.lengths[coefficients]
-        sizes = self.shift.slope_sizes[coefficients]
-        ratios = np.where(sizes == 0, 0, sizes / np.maximum(lengths, math.sqrt(SMALLEST_SQUARE)))
+        ratios = exact(self.shift.slope_sizes[coefficients]) / exact(np.maximum(lengths, math.sqrt(SMALLEST_SQUARE)))
         diagonal = np.arange(coefficients.shape[1])
         grams[:, -1, :-1] -= slopes[coefficients] / 2
         grams[:, diagonal, diagonal] -= rounding * exact(lengths**2)
-        grams[:, -1, -1] -= rounding * exact((ratios**2).sum(axis=1))
+        grams[:, -1, -1] -= rounding * (ratios**2).sum(axis=1)
 
     def _quadratic_forms(
         self,
@@ -1063,7 +1062,7 @@ def _verdict(arrays: dict[str, Array], statement: Statement, winner: Winner, dep
     bounded = np.isfinite(statement.bounds).any(axis=(0, 1)).sum()
     if bounded or len(statement.constraints):
         lines.append(
-            f"The coefficients keep to bounds on {bounded} column(s), and to {len(statement.constraints)} row(s)."
+            f"Coefficients keep to bounds on {bounded} column(s), and to {len(statement.constraints)} constraint(s)."
         )
     if len(dependences.variable):
         distance = dependences.furthest

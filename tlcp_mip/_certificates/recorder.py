@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Floats, Ints, Mask, Records, block_starts
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.rules import FREE, IN, OUT
 from .._kernels.proof_log import BRANCH, CLOSE, CONTINUE, CURSOR, NO_WITNESS, STEP, TILTS, ProofLog
 from . import checker

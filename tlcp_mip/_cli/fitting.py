@@ -81,14 +81,16 @@ def _write_certificate(given: FitRecord | Problem, path: str, solving: Solving) 
     monitor = Monitor(solving.time_limit, progress=None)
     claim = certify_subject(subject, path, monitor, solving.threads)
     written = f"Wrote {path}, with the data."
+    cause = "the work was stopped early, so " if monitor.stopped else ""
     if claim == math.inf:
         tell([f"{written} It proves that no subset meets the rules."])
     elif subject.result is None:
-        tell([f"{written} It proves that no allowed subset has an objective below {claim:.8g}."])
+        tell([f"{written} It proves that any subset within the limits would fit thousands of times worse than none."])
     elif is_optimal(subject, claim):
         tell([f"{written} It proves the subset optimal, to within {subject.result.objective - claim:.2g}."])
     else:
-        tell([written, f"Warning: it proves only the lower bound {claim:.8g}, and not that the subset is optimal."])
+        proved = f"only the lower bound {claim:.8g}, and not that the subset is optimal"
+        tell([written, f"Warning: {cause}it proves {proved}."])
     return monitor.stopped is Status.INTERRUPTED
 
 

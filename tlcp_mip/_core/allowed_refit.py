@@ -7,18 +7,15 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask, squared_norms
+from .arrays import Ints, Mask
 from .constrained_least_squares import ConstrainedFit, constrained_least_squares
 from .forms.protocol import Form, Refit
 from .forms.system import normalised_system
-from .limits import LimitRows, Limits
+from .limit_rows import LimitRows
 from .problem import Problem, limits_of, rules_of
 from .rules import IN, OUT
 from .singular import USUAL_THRESHOLD
 from .triangles import triangulate
-
-_AT_A_BOUND = 1e-12  # of a bound; a coefficient this close to it is put on it
-_AT_ZERO = 1e-14  # of the fitted values; likewise for a coefficient's term, where its bound is zero
 
 
 def allowed_refit(form: Form, selection: Mask) -> Refit:
@@ -37,13 +34,18 @@ def allowed_refit(form: Form, selection: Mask) -> Refit:
 def fit_within_limits(problem: Problem, support: Ints, threshold: float = USUAL_THRESHOLD) -> Refit:
     """The same from the tasks' factors, for a problem with limits. The loss is f itself, with its floor."""
     rows, fit = solve_within_limits(problem, support, threshold)
-    to_coef = rows.to_coef
     coef = np.zeros((problem.n_tasks, problem.n_features))
     if fit.loss == math.inf:
         return Refit(math.inf, coef)
-    selected = np.einsum("jta,ja->tj", to_coef, fit.point.reshape(len(support), problem.n_tasks))
-    rounding = _AT_ZERO * np.abs(fit.point).max(initial=0) * np.sqrt(squared_norms(to_coef)).T
-    coef[:, support] = _on_their_bounds(rows.limits, support, selected, rounding)
+    selected = np.einsum("jta,ja->tj", rows.to_coef, fit.point.reshape(len(support), problem.n_tasks))
+
+    # A coefficient that is at a bound, up to rounding, goes exactly on it.
+    sides = fit.sides[: len(rows.place)]
+    at_bound = np.flatnonzero(sides)
+    selected[rows.task[at_bound], rows.place[at_bound]] = np.where(sides > 0, rows.bound_upper, rows.bound_lower)[
+        at_bound
+    ]
+    coef[:, support] = selected
     return Refit(fit.loss, coef, fit.determined)
 
 
@@ -58,12 +60,3 @@ def solve_within_limits(problem: Problem, support: Ints, threshold: float) -> tu
     rows = LimitRows(limits, rules, support, to_coef)
     lower, upper = rows.ranges(np.where(rules.selection(support), IN, OUT))
     return rows, constrained_least_squares(system[:, :-1], system[:, -1], rows.dense(), lower, upper, threshold)
-
-
-def _on_their_bounds(limits: Limits, support: Ints, selected: Floats, rounding: Floats) -> Floats:
-    """Put the coefficients that are at a bound, up to rounding, exactly on it."""
-    lower = limits.lower[:, support]
-    upper = limits.upper[:, support]
-    margins = rounding + _AT_A_BOUND * np.abs(selected)
-    selected = np.where(selected <= lower + margins, lower, selected)
-    return np.where(selected >= upper - margins, upper, selected)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_floats
 from .errors import InputError
-from .limits import Limits, make_limits
+from .limit_arguments import make_limits
+from .limits import Limits
 from .rules import IN, OUT, Rules, column_indices, linear_constraint, make_rules
 from .task import as_tasks
 

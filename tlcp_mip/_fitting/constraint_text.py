@@ -58,7 +58,7 @@ def _parse(text: str, names: list[str], has_sum: bool) -> "LinearConstraint":
     source, operands = _as_python(text, names, has_sum)
     tree = ast.parse(source, mode="eval").body
     if not isinstance(tree, ast.Compare) or len(tree.ops) != 1:
-        raise _UnreadableError("it needs exactly one of <=, >= and =")
+        raise _UnreadableError("it needs exactly one of <=, >= and =, so a range takes two constraints")
 
     # Bring the names to the left and the constant to the right.
     left = _linear(tree.left, operands, 0)

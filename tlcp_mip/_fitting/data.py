@@ -68,7 +68,7 @@ def encode(tables: UserTables, options: Options) -> EncodedTasks:
     for table in tables.tables:
         X = coding.encode(table.X, table.label)
         rows.append(EncodedRows(table.label, X, table.y, table.weights))
-    return EncodedTasks(coding, rows, notes, coded_limits(options, coding, len(rows)))
+    return EncodedTasks(coding, rows, notes, coded_limits(options, coding, len(rows), notes))
 
 
 def standardise(encoded: EncodedTasks, options: Options) -> StandardisedTasks:

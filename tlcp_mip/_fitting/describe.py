@@ -10,6 +10,7 @@ from .._backends.choice import BUILT_IN, form_of
 from .._core.allowed_refit import allowed_refit
 from .._core.arrays import Floats, Ints, Mask
 from .._core.blas import single_threaded_blas
+from .._core.constrained_least_squares import NotConvergedError
 from .._core.forms.protocol import Form, flipped
 from .._core.problem import Problem, limits_of, rules_of, with_rules
 from .._core.result import Result, Status
@@ -18,7 +19,7 @@ from .._model.description import Description, SourceDescription, Subset, TaskDes
 from .._search.settings import Settings
 from .._tuning.borrowing import task_shares
 from .._tuning.paper import dissimilarities
-from .named_limits import limits_reached
+from .limit_words import limits_in_words, limits_reached
 from .named_rules import coded_rules
 from .record import FitRecord, JointModels
 from .runners_up import RunnersUp
@@ -39,7 +40,10 @@ def describe(record: FitRecord, runners_up: RunnersUp) -> Description:
     coef, intercepts = record.linear_models
     criterion = record.options.criterion
     with single_threaded_blas(len(names)):
-        losses = _losses(record)
+        try:
+            losses = _losses(record)
+        except NotConvergedError:  # on a subset that the proof did not need
+            losses = {}
         sources = [] if joint else _sources(record)
     description = Description(
         status=str(result.status),
@@ -69,6 +73,8 @@ def describe(record: FitRecord, runners_up: RunnersUp) -> Description:
     if record.problem is not None and (limits := limits_of(record.problem)) is not None:
         reached = limits_reached(limits, result.support, result.coef, tasks=len(result.coef) if joint else 1)
         description["at_limit"] = {names[column]: limit for column, limit in reached.items()}
+    if record.tuned is not None and record.tuned.user_limits is not None:
+        description["limits"] = limits_in_words(record.tuned.user_limits, names)
     if joint is not None:
         description["tasks"] = _tasks(joint, result.support, names)
     if record.intervals is not None:

@@ -22,6 +22,7 @@ from .._tuning.tune import tune_problem
 from .data import EncodedTasks, StandardisedTasks, UserTables, encode, standardise
 from .intervals import with_intervals
 from .joint import Select, encode_tasks, fit_jointly
+from .limit_words import slack_notes
 from .named_limits import for_tasks
 from .named_rules import coded_rules
 from .options import Options
@@ -103,7 +104,9 @@ def _with_scaled_limits(tuned: TunedProblem, standardised: StandardisedTasks) ->
     if tuned.multipliers is not None:
         scales /= tuned.multipliers
     scaled = limits.rescaled(scales[:, :-1] / scales[:, -1:])
-    return tuned._replace(problem=with_limits(dataclasses.replace(tuned.problem, notes=notes), scaled), limits=limits)
+    return tuned._replace(
+        problem=with_limits(dataclasses.replace(tuned.problem, notes=notes), scaled), user_limits=limits
+    )
 
 
 def _select(encoded: EncodedTasks, options: Options, monitor: Monitor) -> FitRecord:
@@ -118,6 +121,8 @@ def _select(encoded: EncodedTasks, options: Options, monitor: Monitor) -> FitRec
             record = _solve_per_subset(standardised, criterion, options, settings, monitor)
     if options.tuning == "auto" and record.tuning == "paper" and len(record.tasks) > 1:
         record.result.notes.append(PAPER_NOTE)
+    if record.problem is not None:
+        record.result.notes.extend(slack_notes(record.problem, record.result))
     return record
 
 
@@ -198,7 +203,9 @@ def _require_a_subset(result: Result, problem: Problem) -> None:
     if result.status is Status.INFEASIBLE:
         demands = "rules" if limits_of(problem) is None else "rules and limits"
         reason = f"The {demands} are infeasible: no subset meets them all. Relax one."
-        error = InfeasibleRulesError(" ".join([reason, *result.notes]))
+        # The solve's own notes name the conflict, so they go before those on the data.
+        own_notes = [note for note in result.notes if note not in problem.notes]
+        error = InfeasibleRulesError(" ".join([reason, *own_notes, *problem.notes]))
         error.problem = problem
         raise error
     if not result.best:

@@ -65,7 +65,7 @@ def encode_tasks(tables: UserTables, options: Options) -> EncodedTasks:
         own = rows_of[label]
         weights = None if table.weights is None else table.weights[own]
         tasks.append(EncodedRows(label, X[own], table.y[own], weights))
-    return EncodedTasks(coding, tasks, notes, coded_limits(options, coding, len(tasks)))
+    return EncodedTasks(coding, tasks, notes, coded_limits(options, coding, len(tasks), notes))
 
 
 def fit_jointly(select: Select, encoded: EncodedTasks, options: Options, monitor: Monitor) -> FitRecord:

@@ -1,30 +1,35 @@
 """Limits on the coefficients, stated with a user's column names and in the user's units."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._columns.coding import Coding
 from .._columns.matching import find_column
-from .._core.arrays import Floats, Ints
 from .._core.errors import InputError
-from .._core.limits import Limits, bound_pair, labelled_constraint, make_limits
+from .._core.limit_arguments import bound_pair, make_limits
+from .._core.limits import Limits, labelled_constraint
 from .._core.rules import as_list, linear_constraint, linear_rows
 from .._core.wording import listing
 from .constraint_text import parse_constraint
+from .limit_words import notes_on_indicators
 from .named_rules import column_positions
 from .options import Options
 
-_AT_A_LIMIT = 1e-9  # of a constraint's terms
 
-
-def coded_limits(options: Options, coding: Coding, tasks: int) -> Limits | None:
+def coded_limits(options: Options, coding: Coding, tasks: int, notes: list[str]) -> Limits | None:
     """The limits on the coded columns of so many tasks, still in the user's units."""
     constraints = [_coded_constraint(given, coding, tasks) for given in as_list(options.coefficient_constraints)]
     if options.positive is False and options.bounds is None and not constraints:
         return None
-    return make_limits(tasks, coding.coded_names, options.positive, _coded_bounds(options.bounds, coding), constraints)
+    bounds = _coded_bounds(options.bounds, coding)
+    limits = make_limits(tasks, coding.coded_names, options.positive, bounds, constraints)
+    if limits is not None:
+        notes += notes_on_indicators(limits, coding)
+    return limits
 
 
 def for_tasks(limits: Limits | None, kept: Sequence[int], notes: list[str]) -> Limits | None:
@@ -41,21 +46,25 @@ def for_tasks(limits: Limits | None, kept: Sequence[int], notes: list[str]) -> L
     return limits._replace(lower=limits.lower[kept], upper=limits.upper[kept], matrix=limits.matrix[:, kept])
 
 
-def limits_reached(limits: Limits, support: Ints, coef: Floats, tasks: int) -> dict[int, str]:
-    """For each selected column that sits at a limit in one of the first so many tasks, words that say which."""
-    reached = {}
-    above_lower, below_upper = limits.row_slacks(support, coef)
-    binds = (np.minimum(above_lower, below_upper) <= _AT_A_LIMIT) & (limits.row_lower < limits.row_upper)
-    for column in support.tolist():
-        own = coef[:tasks, column]
-        rows = np.flatnonzero(binds & limits.matrix[:, :tasks, column].any(axis=1))
-        if (own == limits.lower[:tasks, column]).any():
-            reached[column] = "its lower bound"
-        elif (own == limits.upper[:tasks, column]).any():
-            reached[column] = "its upper bound"
-        elif len(rows):
-            reached[column] = limits.labels[rows[0]]
-    return reached
+def _refuse_baselines(text: str, coding: Coding) -> None:
+    for column, categories in coding.categories.items():
+        name = f"{coding.names[column]}={categories.baseline}"
+        is_named = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE)
+        if categories.baseline is not None and is_named:
+            raise InputError(
+                f"{name} has no coefficient: it is the commonest level in these rows, and the others are measured "
+                "against it. Limit those, or give the column as 0/1 columns."
+            )
+
+
+@contextlib.contextmanager
+def _explaining_baselines(text: str, coding: Coding) -> Iterator[None]:
+    """If a name in this text is not found because it is that of a baseline, say so."""
+    try:
+        yield
+    except InputError:
+        _refuse_baselines(text, coding)
+        raise
 
 
 def _coded_bounds(bounds: Any, coding: Coding) -> Any:
@@ -72,7 +81,8 @@ def _coded_bounds(bounds: Any, coding: Coding) -> Any:
     upper = np.full(len(input_of), np.inf)
     for column, pair in bounds.items():
         if isinstance(column, str) and "=" in column and column not in coding.names:  # one indicator
-            columns = np.array([find_column(column, coded_names, "bounds")])
+            with _explaining_baselines(column, coding):
+                columns = np.array([find_column(column, coded_names, "bounds")])
         else:
             columns = np.flatnonzero(input_of == column_positions([column], coding.names, "bounds")[0])
         low, high = bound_pair(pair, f"The bound on {column}")
@@ -86,7 +96,8 @@ def _coded_bounds(bounds: Any, coding: Coding) -> Any:
 def _coded_constraint(constraint: Any, coding: Coding, tasks: int) -> Any:
     """A `LinearConstraint` may have a column for each coefficient, or for each input column that is not text."""
     if isinstance(constraint, str):
-        parsed = parse_constraint(constraint, coding.coded_names, has_sum=True)
+        with _explaining_baselines(constraint, coding):
+            parsed = parse_constraint(constraint, coding.coded_names, has_sum=True)
         return labelled_constraint(parsed.A, parsed.lb, parsed.ub, constraint.strip())
 
     input_of = coding.input_of

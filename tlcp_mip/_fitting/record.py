@@ -105,9 +105,9 @@ class FitRecord:
 
     def _exactly_within_bounds(self, coef: Floats) -> Floats:
         """The way back to the user's units must not round a coefficient off its bound, to either side."""
-        if self.tuned is None or self.tuned.limits is None:
+        if self.tuned is None or self.tuned.user_limits is None:
             return coef
-        given = self.tuned.limits
+        given = self.tuned.user_limits
         scaled = limits_of(self.tuned.problem)
         is_selected = np.isin(np.arange(coef.shape[1]), self.result.support)
         within = np.clip(coef, given.lower, given.upper)

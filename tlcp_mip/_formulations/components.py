@@ -1,6 +1,5 @@
 """Expressions and constraints that both the public model and the subproblems' models are made of."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from .._core.arrays import Floats
 
 NEGLIGIBLE = 1e-9  # HiGHS drops coefficients this small
 _NEGLIGIBLE_IN_A_RULE = 10 * NEGLIGIBLE  # stays clear of that threshold
+_FAR_LIMIT = 1e10  # on a model's scale, where the variables stay many digits below it
 
 
 class RuleRow(NamedTuple):
@@ -51,19 +51,23 @@ def rule_rows(matrix: Floats, lower: Floats, upper: Floats) -> list[RuleRow]:
 def scaled_rows(matrix: Floats, lower: Floats, upper: Floats, sizes: Floats) -> list[RuleRow]:
     """The rows with a largest entry of 1, and with their negligible terms moved into the limits.
 
-    `sizes` is the largest magnitude that each variable can have. A row of zeros is left out.
+    `sizes` is the largest magnitude that each variable can have. A row of zeros is left out, and so is a limit that
+    is too far off for a solver to reach.
     """
     rows = []
     for row, low, high in zip(matrix, lower, upper, strict=True):
         largest = float(np.abs(row).max(initial=0))
         if not largest:
             continue
-        is_negligible = np.abs(row) <= _NEGLIGIBLE_IN_A_RULE * largest
+        is_negligible = (row != 0) & (np.abs(row) <= _NEGLIGIBLE_IN_A_RULE * largest)
         dropped = float(np.abs(row[is_negligible]) @ sizes[is_negligible])
         least = float(low - dropped) / largest
         most = float(high + dropped) / largest
         coefficients = np.where(is_negligible, 0, row / largest)
-        rows.append(RuleRow(coefficients, least if least > -math.inf else None, most if most < math.inf else None))
+        lower_binds = least > -_FAR_LIMIT
+        upper_binds = most < _FAR_LIMIT
+        if lower_binds or upper_binds:
+            rows.append(RuleRow(coefficients, least if lower_binds else None, most if upper_binds else None))
     return rows
 
 

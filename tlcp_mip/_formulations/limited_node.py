@@ -17,14 +17,14 @@ from .._bounds.subproblem import Layout, Subproblem
 from .._core.arrays import Floats, Ints, Mask, squared_norms
 from .._core.constrained_least_squares import NotConvergedError, constrained_least_squares
 from .._core.forms.dense import DenseForm
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.rules import FREE, IN, OUT
 from .._core.singular import normalised_columns
 from .._core.triangles import triangulate
+from .._kernels.dependence import CANCELLED
 from .limited_big_m import intervals_within_limits
 from .split import precision_factor
 
-_CANCELLED = 1e-11  # a sum that is this small beside its terms is zero
 _LEAST_ROOM = 1e-12  # of the empty model's loss; it keeps a perfect fit's intervals above the rounding
 
 
@@ -71,7 +71,7 @@ class LimitedNode(NamedTuple):
         return (point[:size], point[size : size + self.n_squares]) if fit.loss < math.inf else None
 
 
-def limited_node(form: DenseForm, limits: LimitRows, state: Ints, cutoff: float) -> LimitedNode | None:
+def limited_node(form: DenseForm, limit_rows: LimitRows, state: Ints, cutoff: float) -> LimitedNode | None:
     """None if the free units depend on each other so that no big-M can be proved."""
     inside = form.variables(state == IN)
     free = form.variables(state == FREE)
@@ -83,15 +83,15 @@ def limited_node(form: DenseForm, limits: LimitRows, state: Ints, cutoff: float)
     to_theta = np.zeros((len(form.unit_of), len(free) + len(inside) + 1))
     to_theta[free, np.arange(len(free))] = 1
     to_theta[inside] = np.hstack([-fitted[:, :-1], to_inside, normalised_columns(basis.null_space()), fitted[:, -1:]])
-    rows = limits.times(to_theta)
-    rows[np.abs(rows) <= _CANCELLED * limits.magnitudes(np.abs(to_theta))] = 0
+    rows = limit_rows.times(to_theta)
+    rows[np.abs(rows) <= CANCELLED * limit_rows.magnitudes(np.abs(to_theta))] = 0
     constants = rows[:, -1]
     rows = rows[:, :-1]
 
     subproblem = subproblem_at(form, state)
     if isinstance(subproblem, Subproblem) and not subproblem.idle.any() and subproblem.fragile_unit() is None:
         is_regular = True
-        room = _room(subproblem, limits, cutoff)
+        room = _room(subproblem, limit_rows, cutoff)
         factor = precision_factor(subproblem)
         low = subproblem.beta - math.sqrt(room)
         high = subproblem.beta + math.sqrt(room)
@@ -101,10 +101,10 @@ def limited_node(form: DenseForm, limits: LimitRows, state: Ints, cutoff: float)
         reduced = triangulate(np.array(basis.across, order="F"))
         factor = reduced[:-1, :-1]
         subproblem = _plain_subproblem(form, state, reduced)
-        room = _room(subproblem, limits, cutoff)
+        room = _room(subproblem, limit_rows, cutoff)
         design = scipy.linalg.block_diag(factor, np.eye(len(basis.kept), len(inside)))
         rhs = np.append(factor @ subproblem.beta, np.zeros(len(basis.kept)))
-        lower, upper = limits.ranges(state)
+        lower, upper = limit_rows.ranges(state)
         reach = math.sqrt(room)
         intervals = intervals_within_limits(design, rhs, reach, rows, lower - constants, upper - constants, len(free))
         if intervals is None:
@@ -117,7 +117,7 @@ def limited_node(form: DenseForm, limits: LimitRows, state: Ints, cutoff: float)
         rows[:, : len(free)] *= scales
         subproblem = replace(subproblem, beta=subproblem.beta / scales)
 
-    which, on_units, lower, upper = _with_binaries(limits, state)
+    which, on_units, lower, upper = _with_binaries(limit_rows, state)
     lower -= constants[which]
     upper -= constants[which]
     return LimitedNode(
@@ -125,11 +125,11 @@ def limited_node(form: DenseForm, limits: LimitRows, state: Ints, cutoff: float)
     )
 
 
-def _room(subproblem: Subproblem, limits: LimitRows, cutoff: float) -> float:
+def _room(subproblem: Subproblem, limit_rows: LimitRows, cutoff: float) -> float:
     """Where zero is allowed, no refit is worse than that. Elsewhere a solve has a finite cutoff by now."""
     form = subproblem.form
     room = cutoff - subproblem.value
-    if limits.limits.zero_is_allowed:
+    if limit_rows.limits.zero_is_allowed:
         room = min(room, form.constant - form.floor - subproblem.loss)
     return max(room, 0) + _LEAST_ROOM * (form.constant or 1.0)
 
@@ -154,17 +154,17 @@ def _plain_subproblem(form: DenseForm, state: Ints, reduced: Floats) -> Subprobl
     return Subproblem(form, state, float(residual @ residual), identity, beta, identity, *layout, identity, no_idle)
 
 
-def _with_binaries(limits: LimitRows, state: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+def _with_binaries(limit_rows: LimitRows, state: Ints) -> tuple[Ints, Floats, Floats, Floats]:
     """The model's rows: the limit that each stands for, its terms in the free units' binaries, and its two ends.
 
     A free unit's bound becomes the rows lower·z ≤ w and w ≤ upper·z.
     """
     free_units = np.flatnonzero(state == FREE)
     rows = []
-    for bound in np.flatnonzero(state[limits.owner] != OUT).tolist():
-        is_owner = (free_units == limits.owner[bound]).astype(float)
-        lower = limits.bound_lower[bound]
-        upper = limits.bound_upper[bound]
+    for bound in np.flatnonzero(state[limit_rows.owner] != OUT).tolist():
+        is_owner = (free_units == limit_rows.owner[bound]).astype(float)
+        lower = limit_rows.bound_lower[bound]
+        upper = limit_rows.bound_upper[bound]
         if not is_owner.any():
             rows.append((bound, is_owner, lower, upper))
             continue
@@ -173,11 +173,11 @@ def _with_binaries(limits: LimitRows, state: Ints) -> tuple[Ints, Floats, Floats
         if upper < math.inf:
             rows.append((bound, -upper * is_owner, -math.inf, 0.0))
 
-    decided = limits.on_units @ (state == IN)
-    lowers = limits.limits.row_lower - decided
-    uppers = limits.limits.row_upper - decided
-    for constraint, terms in enumerate(limits.on_units[:, free_units]):
-        rows.append((len(limits.owner) + constraint, terms, lowers[constraint], uppers[constraint]))
+    decided = limit_rows.on_units @ (state == IN)
+    lowers = limit_rows.limits.row_lower - decided
+    uppers = limit_rows.limits.row_upper - decided
+    for constraint, terms in enumerate(limit_rows.on_units[:, free_units]):
+        rows.append((len(limit_rows.owner) + constraint, terms, lowers[constraint], uppers[constraint]))
 
     which = np.array([row[0] for row in rows], dtype=np.int64)
     on_units = np.array([row[1] for row in rows]).reshape(len(rows), len(free_units))

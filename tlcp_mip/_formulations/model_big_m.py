@@ -13,7 +13,7 @@ from .._core.arrays import Floats
 from .._core.constrained_least_squares import NotConvergedError
 from .._core.errors import InputError
 from .._core.forms.dense import DenseForm
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.problem import limits_of
 from .._core.rules import FREE, OUT
 from .big_m import proven_intervals
@@ -62,6 +62,6 @@ def model_intervals(form: DenseForm, subproblem: Subproblem | None, ceiling: flo
         return intervals_over_bases(form)  # a fit within signs is the free fit on its coefficients that are not zero
     raise InputError(
         "No big-M model can be written: some columns depend on each other, and the limits do not bound their "
-        "coefficients. solve() and `tlcp fit` need no such model. For a model, give those columns a lower and an upper "
-        "bound, use the formulation sos1, or add a ridge (tuning='evidence')."
+        "coefficients. solve() and `tlcp fit` need no such model. For a model, give those columns bounds near the size "
+        "of their coefficients, use the formulation sos1, or add a ridge (tuning='evidence')."
     )

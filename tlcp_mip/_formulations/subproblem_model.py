@@ -54,6 +54,11 @@ class SubproblemModel:
                 self.add_row(rule.coefficients, self.z, lower=rule.lower, upper=rule.upper)
         self.u: list[VarData] = [] if self.limited is None else self._add_limits(self.limited)
 
+    @property
+    def has_covariance(self) -> bool:
+        """Only a model under limits can be of a singular node, whose subproblem has no real C."""
+        return self.limited is None or self.limited.is_regular
+
     def scaled(self, value: float) -> float:
         """A value of the problem as the model's objective."""
         return (value - self.subproblem.value) / self.scale
@@ -149,9 +154,11 @@ class SubproblemModel:
         u = list(self.pyomo.u.values())
         variables = [*self.x, *u, *self.pyomo.n.values(), *self.z]
 
-        # What each variable can be at most. An n has no negligible entry, since such rounding has been made zero.
+        # What each variable can be at most.
         x_sizes = np.abs(self._intervals()).max(axis=0)
-        sizes = np.concatenate([x_sizes, np.full(len(u), reach), np.zeros(len(self.pyomo.n)), np.ones(len(self.z))])
+        sizes = np.concatenate(
+            [x_sizes, np.full(len(u), reach), np.full(len(self.pyomo.n), np.inf), np.ones(len(self.z))]
+        )
         rows = np.hstack([node.rows * math.sqrt(self.scale), node.on_units])
         for row in scaled_rows(rows, node.lower, node.upper, sizes):
             self.add_row(row.coefficients, variables, lower=row.lower, upper=row.upper)

@@ -58,6 +58,7 @@ class Description(TypedDict):
     coefficients: dict[str, float]
     intercept: float
     loss_without: dict[str, float | None]  # the rise in the objective if a selected feature is dropped; may be empty
+    limits: NotRequired[list[str]]  # on the coefficients, in words
     at_limit: NotRequired[dict[str, str]]  # under limits: the coefficients that sit at one, and which one that is
     runners_up: list[Subset]
     runners_up_proved: bool

@@ -11,6 +11,7 @@ SOURCE_HEADER = ["source", "rows", "dissimilarity", "weight"]
 
 _TIE = 1e-10  # relative; a runner-up this close differs only by rounding, and is shown as +0
 _COLUMNS_PER_BLOCK = 8  # of the tasks' coefficients, so that the lines fit a terminal
+_MOST_LIMITS = 12  # more would not be read
 _PER_SUBSET_CRITERIA = {"aicc": "AICc", "bic": "BIC", "hq": "HQ", "ric": "RIC"}  # any other is shown as AIC
 _WHY_UNPROVED = {
     "time_limit": "the time limit was reached",
@@ -24,7 +25,7 @@ _WHY_UNPROVED = {
 def render_summary(fit: Description) -> str:
     """The whole summary. A block that does not apply is empty, and is left out."""
     blocks = [
-        _lines([headline(fit), proof(fit), _settings(fit)]),
+        _lines([headline(fit), proof(fit), _settings(fit), limits(fit)]),
         _coefficients_block(fit),
         _lines([close_call(fit), interval_width(fit)]),
         _tasks_block(fit),
@@ -94,6 +95,14 @@ def _settings(fit: Description) -> str:
     if "noise_variance" in fit:
         return f"Criterion {fit['criterion']}, noise estimated per subset."
     return f"Criterion {fit['criterion']}, tuning {fit['tuning']}."
+
+
+def limits(fit: Description) -> str:
+    words = fit.get("limits", [])
+    if not words:
+        return ""
+    more = f"; and {len(words) - _MOST_LIMITS:,} more" if len(words) > _MOST_LIMITS else ""
+    return f"Limits on the coefficients: {'; '.join(words[:_MOST_LIMITS])}{more}."
 
 
 def borrowing(fit: Description) -> str:

@@ -45,7 +45,7 @@ def _model_section(fit: Description) -> Section:
     loss_legend = ""
     if fit["loss_without"]:
         loss_legend = "The third column is how much worse the criterion would be without the feature."
-    caption = f"Coefficients are in the data's own units. {loss_legend} {summary.close_call(fit)}"
+    caption = f"Coefficients are in the data's own units. {summary.limits(fit)} {loss_legend} {summary.close_call(fit)}"
     return Section("The model", caption, table=summary.coefficient_table(fit, "lost without it"))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._bounds.limited_subproblem import stiffened
 from .._core.arrays import Floats, Ints, block_starts
 from .._core.forms.dense import DenseForm
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.rules import FREE, IN, OUT
 from .._kernels.forward import ForwardParameters, ForwardState, enumerate_forward
 from .._kernels.simd import padded

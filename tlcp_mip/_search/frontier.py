@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Floats, Ints
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.rules import IN, OUT
 from .._kernels.proof_log import ProofLog
 from .incumbents import Incumbents

@@ -6,7 +6,8 @@ from .._bounds.limited_subproblem import LimitedSubproblem
 from .._core.arrays import Floats, block_starts
 from .._core.forms.dense import DenseForm
 from .._core.forms.wide import WideForm
-from .._core.limits import LimitRows, Limits
+from .._core.limit_rows import LimitRows
+from .._core.limits import Limits
 from .._kernels.dependence import NullSpace
 from .._kernels.multipliers import ACTIVITY_MARGIN, new_dual_problem
 from .._kernels.node import Stack
@@ -18,7 +19,7 @@ from .._kernels.wide_relaxation import WideData
 
 def tree_limits(limited: LimitedSubproblem, stack: Stack, null_space: NullSpace | None) -> LimitArrays:
     """Also put the limits' rows into the tree's first node, after its variables."""
-    subproblem, rows, kept = limited.subproblem, limited.limits, limited.kept
+    subproblem, rows, kept = limited.subproblem, limited.rows, limited.kept
     scales = 1 / np.where(limited.magnitudes > 0, limited.magnitudes, 1)
     size = len(subproblem.beta)
     total = size + len(kept)

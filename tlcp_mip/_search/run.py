@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 from .._bounds.closed_form import orthogonal_selection
 from .._core.arrays import Floats, Ints
 from .._core.forms.protocol import Form
-from .._core.limits import LimitRows
+from .._core.limit_rows import LimitRows
 from .._core.problem import limits_of
 from .._core.result import Status
 from .._core.rules import FREE, IN
@@ -109,16 +109,22 @@ class Run(Generic[_Form]):
         self._shown_bound = min(highest, self.incumbents.best)
         self.monitor.record(self.form.floor + self.incumbents.best, self.form.floor + self._shown_bound)
 
-    def record_shift(self, state: Ints, rows: LimitRows, multipliers: Floats, is_feasible: bool) -> None:
-        """Tell a certificate, if one is being written. Those of an infeasible node are scaled to pass the cutoff."""
+    def record_shift(self, state: Ints, rows: LimitRows, multipliers: Floats, proved: float) -> None:
+        """Tell a certificate, if one is being written. With these multipliers, the node's f is at least `proved`.
+
+        If that is far more than is needed, or inf, they are scaled to prove less, since their rounding grows with them.
+        """
         if self.frontier.recorder is not None:
-            multiple = 1.0 if is_feasible else 2 * (self.form.floor + self.incumbents.cutoff)
+            enough = 2 * max(self.form.floor + self.incumbents.cutoff, 0.0)
+            multiple = 1.0
+            if proved > enough:
+                multiple = enough if proved == math.inf else enough / proved
             self.frontier.recorder.shift(state, rows, multiple * multipliers)
 
-    def fail(self, reason: str) -> None:
+    def fail(self, reason: str, remedy: str = "Try solver='search' or 'enumerate', and please report this.") -> None:
         """Stop the solve as unverified, and tell the user why."""
         self.monitor.stop(Status.UNVERIFIED)
-        self.notes.append(f"Not proved: {reason}. Try solver='search' or 'enumerate', and please report this.")
+        self.notes.append(f"Not proved: {reason}. {remedy}")
 
     def refute(self, reason: str) -> None:
         """Take back a proof that has been completed, by opening the root again."""

@@ -9,7 +9,7 @@ import numpy as np
 from .._bounds.closed_form import orthogonal_selection
 from .._bounds.limited_subproblem import LimitedSubproblem, limited_subproblem, stiffened
 from .._bounds.local_search import local_optimum
-from .._bounds.shift import DenseLimits, Shift
+from .._bounds.shift import Shift, Shifter
 from .._bounds.singular_subproblem import SingularSubproblem, subproblem_at
 from .._bounds.subproblem import Subproblem
 from .._core.arrays import Floats, Ints, Mask
@@ -34,8 +34,8 @@ class Subproblems:
 
     def __init__(self, run: Run[DenseForm]) -> None:
         self._run = run
-        self.limits = None if run.limits is None else DenseLimits(run.form, run.limits)
-        self._root_shift = None if self.limits is None else self.limits.shift(run.rules.state)
+        self.shifter = None if run.limits is None else Shifter(run.form, run.limits)
+        self._root_shift = None if self.shifter is None else self.shifter.shift(run.rules.state)
         self._shifts: WeakKeyDictionary[Form, Shift] = WeakKeyDictionary()  # by the shifted form
         self._root = self._subproblem_at(run.rules.state, self._root_shift)
         self._upward_search = LocalSearch(run, _POOL)
@@ -115,9 +115,9 @@ class Subproblems:
 
     def with_limits(self, state: Ints) -> LimitedSubproblem | None:
         """The node for a tree that keeps to the limits itself. None if there are none, or too few digits for that."""
-        if self.limits is None:
+        if self.shifter is None:
             return None
-        rows = self.limits.rows
+        rows = self.shifter.rows
         limited = limited_subproblem(self._stiffened_form, rows, state)
         if limited is None and self._stiffened_form is not self._run.form:
             return limited_subproblem(self._run.form, rows, state)
@@ -125,8 +125,8 @@ class Subproblems:
 
     @cached_property
     def _stiffened_form(self) -> DenseForm:
-        assert self.limits is not None
-        return stiffened(self._run.form, self.limits.rows)
+        assert self.shifter is not None
+        return stiffened(self._run.form, self.shifter.rows)
 
     def is_strongly_shifted(self, subproblem: Subproblem | SingularSubproblem | None = None) -> bool:
         """Do the limits raise this subproblem's bound by much, or else the root's?"""
@@ -169,9 +169,9 @@ class Subproblems:
     def _factorise(self, node: ActiveNode) -> Subproblem | SingularSubproblem | None:
         """A node whose rank is in doubt gives no bound. It is split, if need be down to single selections."""
         is_root = node.state.tobytes() == self._run.rules.state.tobytes()
-        shift = self._root_shift if is_root or self.limits is None else self.limits.shift(node.state)
-        if shift is not None and self.limits is not None:
-            self._run.record_shift(node.state, self.limits.rows, shift.multipliers, is_feasible=shift.form is not None)
+        shift = self._root_shift if is_root or self.shifter is None else self.shifter.shift(node.state)
+        if shift is not None and self.shifter is not None:
+            self._run.record_shift(node.state, self.shifter.rows, shift.multipliers, shift.rise)
             if shift.form is None:
                 node.close(math.inf)
                 return None

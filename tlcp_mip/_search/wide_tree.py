@@ -106,7 +106,7 @@ class WideTree:
         run = self._run
         with contextlib.suppress(NotConvergedError):
             rows, fit = solve_within_limits(run.problem, run.rules.support(self._candidate), run.form.threshold)
-            run.record_shift(np.where(self._candidate, IN, OUT), rows, fit.multipliers, fit.loss < math.inf)
+            run.record_shift(np.where(self._candidate, IN, OUT), rows, fit.multipliers, fit.loss)
 
     def _explore(self, budget: float, may_branch: bool) -> int:
         """Call the kernel once, and report its nodes and discarded bounds. Returns why it came back."""

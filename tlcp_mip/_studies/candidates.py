@@ -69,7 +69,7 @@ def _coefficients_by_name(given: Mapping[str, float], coding: Coding, name: str)
 def breaks_a_limit(answer: Answer, exact: SplitModel) -> bool:
     """Do its coefficients break a limit that concerns the target alone?"""
     tuned = exact.estimator._fitted.tuned
-    limits = for_tasks(tuned.limits, [0], notes=[])
+    limits = for_tasks(tuned.user_limits, [0], notes=[])
     if limits is None or answer.coef is None:
         return False
     return not limits.allow(answer.support, answer.coef[None], _LIMIT_TOLERANCE)

@@ -106,7 +106,8 @@ class _ForwardSelection:
         is_barred = self._taken
         if signs is not None:
             is_barred = is_barred | (self._products.sum(axis=0) * signs < 0)
-        return np.where(is_barred, -1, self._gains()).argmax(axis=1), ~is_barred.all(axis=1)
+        best = np.where(is_barred, -1, self._gains()).argmax(axis=1)
+        return best, np.count_nonzero(~is_barred, axis=1) > 0
 
     def add(self, features: Ints, enters: Mask | None = None) -> None:
         """Add one feature to each setting's path. Where none enters, the path stands still."""

@@ -109,4 +109,4 @@ class TunedProblem(NamedTuple):
     dropped: Sequence[int] = ()  # as in `Parameters`
     multipliers: Floats | None = None  # if it scaled the tasks anew, as in `TuningRequest.scaled`
     emphasis: Floats | float = 1.0  # per feature: the part of those that widens its prior, as in `pooled`
-    limits: Limits | None = None  # the problem's, in the user's units; a fit adds them after the tuning
+    user_limits: Limits | None = None  # the problem's, in the user's units; a fit adds them after the tuning

@@ -192,8 +192,7 @@ class CutLoop:
         """Offer the choice to the incumbents. Returns its exact value, which is inf if it is not allowed."""
         subproblem = self._model.subproblem
         value = self._run.incumbents.consider(subproblem.selection(choice))
-        has_covariance = self._model.limited is None or self._model.limited.is_regular
-        if self._run.settings.presolve and has_covariance:
+        if self._run.settings.presolve and self._model.has_covariance:
             self._subproblems.improve(subproblem, choice)
         if value <= self._first_cutoff and value < math.inf:
             self._admitted[choice.tobytes()] = value
