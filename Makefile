@@ -1,26 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# `make test EXTRAS=dev,gurobi,cplex,xpress` also installs and tests the commercial solvers' free editions.
+# `make test test-slow EXTRAS=dev,gurobi,cplex,xpress` also installs and tests the commercial solvers' free editions.
 EXTRAS ?= dev
 READY := .venv/.installed-$(EXTRAS)
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-slow test-lowest lint docs
 
 demo: .venv/.installed
 	@echo "Running the demo. The first run also compiles the solver."
 	$(BIN)/tlcp demo
 
 # The tests run in two processes already, whose BLAS threads would only take each other's cores.
-test test-lowest: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-lowest: export OPENBLAS_NUM_THREADS = 1
 
 # With worksteal, the two processes start far apart in the tests, and so seldom compile the same kernel at once.
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 	MPLBACKEND=agg $(BIN)/pytest --doctest-modules tlcp_mip --ignore tlcp_mip/__main__.py
+
+# Other solvers, clusters, benchmarks and simulations.
+test-slow: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The lowest versions that pyproject.toml allows, on the tests that lean most on those libraries.
 test-lowest: build/lowest/.installed
-	build/lowest/bin/pytest -q -n 2 tests/tables tests/cli tests/estimators/test_in_scikit_learn.py \
+	build/lowest/bin/pytest -q -n 2 --dist worksteal tests/tables tests/cli tests/estimators/test_in_scikit_learn.py \
 		tests/fitting/test_joint_fit.py tests/project/test_released_programs.py
 
 build/lowest/.installed: pyproject.toml

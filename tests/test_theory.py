@@ -7,6 +7,8 @@ from support import orthogonal_design
 
 from tlcp_mip import InputError, solve, theory, tune
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_papers_figures():
     critical = theory.critical_point(20)

@@ -17,6 +17,8 @@ from support import (
 
 from tlcp_mip import ApproximateTLCpRegressor, CpRegressor, Problem, TLCpRegressor, datasets, solve, tune
 
+pytestmark = pytest.mark.slow
+
 TWO_TASK_CASES = CASES[:-1]
 RUNS = [
     *((solver, case) for solver in CORE_SOLVERS for case in CASES),

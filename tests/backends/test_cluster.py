@@ -16,6 +16,8 @@ from tlcp_mip import CpRegressor, InputError, SolverError, compare, solve, tune
 from tlcp_mip._backends import cluster as spreading
 from tlcp_mip._search.switches import switched
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 HARD = tune(synthetic(100, 0.9, 1, seed=1))
 HOPELESS = tune(synthetic(190, 0.9, 1, seed=0))

@@ -8,6 +8,8 @@ from support import linear_tasks
 from tlcp_mip import CpRegressor, Problem, solve
 from tlcp_mip._search.run import Run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("wide", [False, True])
 def test_the_bound_moves_long_before_the_end(monkeypatch, wide):

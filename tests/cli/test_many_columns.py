@@ -3,9 +3,12 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from benchmarks.wide import sparse_tasks
 from tlcp_mip import load_model
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_command_on_many_columns(tlcp):

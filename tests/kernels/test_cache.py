@@ -12,6 +12,8 @@ from support import ROOT
 
 from tlcp_mip._kernels.cache import SOURCES
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import numpy as np
 from tlcp_mip._kernels.cache import cache_folder

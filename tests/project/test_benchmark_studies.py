@@ -26,6 +26,8 @@ from benchmarks import (
 from benchmarks.paper_tuning import three_task_rule
 from benchmarks.tables import markdown
 
+pytestmark = pytest.mark.slow
+
 
 def quick_run(study):
     return markdown(study.format(study.run(quick=True)))

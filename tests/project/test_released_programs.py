@@ -7,6 +7,8 @@ import sys
 import pytest
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 FOLDER = ROOT / "tests/released"
 PROGRAMS = {"0.1.0": ("program.py", "figures.json"), "0.2.0": ("program_0_2_0.py", "figures_0_2_0.json")}
 

@@ -9,6 +9,8 @@ from support import ROOT, public_sets
 from benchmarks import hard, release, speed
 from benchmarks.turns import MARGIN, Ratio, in_turns
 
+pytestmark = pytest.mark.slow
+
 
 def timer(*seconds):
     return itertools.cycle(seconds).__next__

@@ -18,6 +18,8 @@ from tlcp_mip import InputError, TLCpRegressor, compare
 from tlcp_mip._studies.lineup import MethodName, default_lineup
 from tlcp_mip._studies.splits import shuffled_rows
 
+pytestmark = pytest.mark.slow
+
 (X, y), SOURCE = linear_tasks(0, (50, 150))
 # Once Xpress has run in a process, the last digit of its linear algebra differs from a fresh worker's.
 TO_ROUNDING = {"rtol": 1e-9, "atol": 0}

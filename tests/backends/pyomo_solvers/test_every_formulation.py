@@ -12,6 +12,8 @@ from tlcp_mip import InputError, Problem, TLCpRegressor, datasets, solve, tune
 from tlcp_mip._backends.pyomo_solvers.highs import Highs
 from tlcp_mip._bounds.closed_form import orthogonal_selection
 
+pytestmark = pytest.mark.slow
+
 SINGLE_MODELS = ["miqp", "perspective", "sos1"]
 OUTER = ["outer", "outer_plain"]
 PAIRS = [
@@ -22,8 +24,11 @@ PAIRS = [
 ]
 
 
-@pytest.mark.parametrize("presolve", [True, False])
-@pytest.mark.parametrize(("solver", "formulation"), PAIRS)
+# The presolve leaves a solver little to do, so every third pair is enough with it.
+RUNS = [(*pair, False) for pair in PAIRS] + [(*pair, True) for pair in PAIRS[::3]]
+
+
+@pytest.mark.parametrize(("solver", "formulation", "presolve"), RUNS)
 def test_each_pair_solves_the_shared_problems(solver, formulation, presolve):
     need(solver)
     settings = {"solver": solver, "formulation": formulation, "presolve": presolve}

@@ -14,6 +14,8 @@ from tlcp_mip import InputError, solve, tune
 from tlcp_mip._backends.pyomo_solvers.base import Termination
 from tlcp_mip._backends.pyomo_solvers.interfaces import ClassicSolver
 
+pytestmark = pytest.mark.slow
+
 INTERFACES = [
     *("appsi_highs", "appsi_gurobi", "appsi_cplex", "appsi_cbc", "highs", "glpk", "cbc"),
     *(f"{solver}_{kind}" for solver in ("gurobi", "cplex", "xpress", "scip") for kind in ("direct", "persistent")),

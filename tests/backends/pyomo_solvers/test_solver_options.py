@@ -6,6 +6,8 @@ from support import need
 
 from tlcp_mip import InputError, solve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("solver", "options"),
