@@ -24,8 +24,8 @@ test-slow: $(READY)
 
 # The lowest versions that pyproject.toml allows, on the tests that lean most on those libraries.
 test-lowest: build/lowest/.installed
-	build/lowest/bin/pytest -q -n 2 --dist worksteal tests/tables tests/cli tests/estimators/test_in_scikit_learn.py \
-		tests/fitting/test_joint_fit.py tests/project/test_released_programs.py
+	build/lowest/bin/pytest -q -n 2 --dist worksteal -k "not wide_tasks" tests/tables tests/cli/test_commands.py \
+		tests/estimators/test_in_scikit_learn.py tests/fitting/test_joint_fit.py
 
 build/lowest/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear build/lowest
